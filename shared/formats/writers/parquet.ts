@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { borrowBytes, returnBytes } from '../../support/byte-pool.ts';
 import { concatenateParquet } from '../parquet/concatenate.ts';
 import { inSparkTypes, isUncompressed, type OutputFormat } from './format.ts';
 import type { ParquetSinkOptions } from './options.ts';
@@ -26,8 +27,31 @@ export function parquetOutput(options: ParquetSinkOptions): OutputFormat {
       settings: (rows) => [...settings, `DICTIONARY_SIZE_LIMIT ${dictionaryEntries(rows)}`],
       join(write) {
         const file = concatenateParquet();
-        return { add: async (piece) => write(file.add(readFileSync(piece))), end: async () => write(file.end()) };
+        return {
+          async add(piece) {
+            const bytes = readIntoBorrowed(piece);
+            write(file.add(bytes));
+            returnBytes(bytes);
+          },
+          end: async () => write(file.end()),
+        };
       },
     }),
   };
+}
+
+/** A new buffer for each piece would stay until the next full collection. */
+function readIntoBorrowed(path: string): Buffer {
+  const file = openSync(path, 'r');
+  try {
+    const bytes = borrowBytes(fstatSync(file).size);
+    for (let at = 0; at < bytes.length; ) {
+      const count = readSync(file, bytes, at, bytes.length - at, at);
+      if (count === 0) throw new Error(`${path} was cut short while it was read.`);
+      at += count;
+    }
+    return bytes;
+  } finally {
+    closeSync(file);
+  }
 }
