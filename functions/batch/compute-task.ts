@@ -5,7 +5,6 @@ import type { Staging } from '../../shared/checkpoint/staging.ts';
 import { withoutBadRecords } from '../../shared/engine/bad-records.ts';
 import { addEventTimes, takeCensus } from '../../shared/engine/census.ts';
 import type { BatchFacts } from '../../shared/engine/input/input-relation.ts';
-import { joinOnce } from '../../shared/engine/join-once.ts';
 import { lookUp } from '../../shared/engine/look-up.ts';
 import type { Staged } from '../../shared/engine/output.ts';
 import type { InputChunk } from '../../shared/formats/records/input-chunk.ts';
@@ -57,8 +56,8 @@ export function computeTask(runtime: Runtime, spec: TaskSpec): Promise<TaskResul
         query,
         answered.batch,
         answered.records,
-        async (records) => {
-          const joined = await joinOnce(query, records, answered.batch);
+        async (_records, join) => {
+          const joined = await join();
           // Staging comes last, since it cannot be undone.
           return { census: await takeCensus(query, joined, batch), staged: await stage(joined) };
         },

@@ -1,6 +1,7 @@
 import { type RecordFault, ROW_COLUMN } from '../formats/records/input-chunk.ts';
 import { MillraceError } from '../support/errors.ts';
 import type { BatchFacts } from './input/input-relation.ts';
+import { joinOnce } from './join-once.ts';
 import type { Query } from './query.ts';
 import { isValueError, sqlMessageOf } from './sql/bind.ts';
 import { CAUSE_COLUMN } from './sql/probes.ts';
@@ -21,23 +22,25 @@ export function sqlFailure(cause: unknown): MillraceError {
 /**
  * Runs `work` on a chunk's records. If the SQL fails on some of them, it finds those and runs `work` again on the
  * rest, so `work` must leave nothing behind when it throws. With `mostByHalving`, the search ends at that many, and
- * the records past `through` are left out unseen.
+ * the records past `through` are left out unseen. `join` gives `work` the same records with their rules.
  */
 export async function withoutBadRecords<Result>(
   query: Query,
   batch: BatchFacts,
   chunk: string,
-  work: (records: string) => Promise<Result>,
+  work: (records: string, join: () => Promise<string>) => Promise<Result>,
   mostByHalving?: number,
 ): Promise<{ result: Result; faults: RecordFault[]; through: number }> {
   const { session } = query;
   const faults: RecordFault[] = [];
   let through = Number.MAX_SAFE_INTEGER;
+  /** The whole chunk's join, if that went well. The search and the next try then need no other. */
+  let joined: string | undefined;
   // OFFSET keeps the optimizer from running the user's expressions before this filter.
-  const remaining = (): string =>
+  const remaining = (records: string = chunk): string =>
     faults.length === 0
-      ? chunk
-      : `SELECT * FROM (${chunk}) WHERE ${ROW_COLUMN} <= ${through} AND ${ROW_COLUMN} NOT IN (SELECT unnest(getvariable('bad rows'))) OFFSET 0`;
+      ? records
+      : `SELECT * FROM (${records}) WHERE ${ROW_COLUMN} <= ${through} AND ${ROW_COLUMN} NOT IN (SELECT unnest(getvariable('bad rows'))) OFFSET 0`;
 
   async function setAside(found: readonly { row: number; cause: string }[]): Promise<void> {
     if (found.length === 0) return;
@@ -45,10 +48,17 @@ export async function withoutBadRecords<Result>(
     await session.run('SET VARIABLE "bad rows" = CAST($1 AS BIGINT[])', [JSON.stringify(faults.map(({ row }) => row))]);
   }
 
+  async function join(): Promise<string> {
+    if (joined) return remaining(joined);
+    const sql = await joinOnce(query, remaining(), batch);
+    if (faults.length === 0) joined = sql;
+    return sql;
+  }
+
   async function probe(): Promise<void> {
-    const count = (await query.probes(chunk, batch)).length;
+    const count = (await query.probes(chunk, batch, joined)).length;
     for (let index = 0; index < count; index++) {
-      const sql = (await query.probes(remaining(), batch))[index];
+      const sql = (await query.probes(remaining(), batch, joined && remaining(joined)))[index];
       const failing = `SELECT ${ROW_COLUMN}::DOUBLE AS row, min(${CAUSE_COLUMN}) AS cause FROM (${sql}) WHERE ${CAUSE_COLUMN} IS NOT NULL GROUP BY 1`;
       // A probe can fail too, as on a join condition. Halving finds whatever it leaves.
       await setAside(await session.all<{ row: number; cause: string }>(failing).catch(() => []));
@@ -64,7 +74,7 @@ export async function withoutBadRecords<Result>(
   const searches = [probe, halve];
   for (;;) {
     try {
-      return { result: await work(remaining()), faults, through };
+      return { result: await work(remaining(), join), faults, through };
     } catch (error) {
       if (!isValueError(error)) throw error;
       const search = searches.shift();

@@ -86,6 +86,6 @@ function upToKeys(query: Query, index: number, keysOf: (joined: string) => strin
     ...query,
     input: { ...input, joined: (chunk, batch) => input.joined(chunk, batch, index), enriched: (records) => records },
     rows: keysOf,
-    probes: async (chunk, batch) => input.probes(chunk, batch).slice(0, index + 1),
+    probes: async (chunk, batch) => input.matchProbes(chunk, batch).slice(0, index + 1),
   };
 }

@@ -42,8 +42,11 @@ export interface Query {
   storableRows(records: string, batch: BatchFacts): string;
   /** The output columns of `rows`, in input order. `shuffled` says that they were put out of order since. */
   output(rows: string, shuffled?: boolean): string;
-  /** Queries of row number and cause. Each can run once the records that the earlier ones name are left out. */
-  probes(chunk: string, batch: BatchFacts): Promise<string[]>;
+  /**
+   * Queries of row number and cause. Each can run once the records that the earlier ones name are left out.
+   * With the chunk's `records`, they leave out the joins, which have then succeeded.
+   */
+  probes(chunk: string, batch: BatchFacts, records?: string): Promise<string[]>;
 }
 
 /** The checks that need no columns. */
@@ -132,13 +135,14 @@ export async function compileQuery(
       await input.prepare(rules);
       if (readsClock || input.joins.some(({ conditions }) => conditions)) await setBatchTime(session, plannedAt);
     },
-    async probes(chunk, batch) {
+    async probes(chunk, batch, joined) {
       if (!probeSql) {
         probeSql = [];
         for (const select of carries ? probed : []) probeSql.push(await probeOf(select, syntax));
       }
-      const records = input.joined(chunk, batch);
-      return [...input.probes(chunk, batch), ...probeSql.map((sql) => overInput(sql, records, batch))];
+      const records = joined ?? input.joined(chunk, batch);
+      const earlier = [...(joined ? [] : input.matchProbes(chunk, batch)), ...input.timeProbes(records)];
+      return [...earlier, ...probeSql.map((sql) => overInput(sql, records, batch))];
     },
   };
 }

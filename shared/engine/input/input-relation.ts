@@ -32,7 +32,7 @@ export interface Exclusion {
 /** What makes a record late: its own time, or the end of its last window. */
 export type Lateness = 'time' | 'window' | undefined;
 
-/** `joined` and `probes` take a chunk's own SELECT. Elsewhere `records` is what `joined` makes of it. */
+/** `joined` and `matchProbes` take a chunk's own SELECT. Elsewhere `records` is what `joined` makes of it. */
 export interface InputRelation {
   originColumns: OriginColumn[];
   /** The hidden columns that the pipeline's SQL names. */
@@ -53,8 +53,10 @@ export interface InputRelation {
   admitted(records: string, batch: BatchFacts, lateness: Lateness): string;
   /** `input` as the SQL sees it, with the row number last. */
   input(records: string, batch: BatchFacts, lateness: Lateness): string;
-  /** Queries that find the records on which a `match` or the event time fails. */
-  probes(chunk: string, batch: BatchFacts): string[];
+  /** For each join, a query that finds the records on which its `match` or a condition fails. */
+  matchProbes(chunk: string, batch: BatchFacts): string[];
+  /** The same for the event time, if there is one. */
+  timeProbes(records: string): string[];
 }
 
 /** `sql`, with the batch's rule tables and `others` in scope under their names. */
@@ -163,19 +165,19 @@ export async function compileInputRelation(
       const flags = matchFlags.map(({ name }) => `${quoteName(`__found_${name}`)} AS ${quoteName(`_${name}_matched`)}`);
       return `SELECT * EXCLUDE (${internal.join(', ')}), ${[...flags, ROW_COLUMN].join(', ')} FROM (${windowed})`;
     },
-    probes: (records, batch) =>
-      [
-        ...joins.map(
-          ({ table, conditions, failureCases }) =>
-            conditions?.failureCases(batch.rules[table] as AttachedRules) ?? failureCases,
+    matchProbes: (chunk, batch) =>
+      joins.map(({ table, conditions, failureCases }, index) =>
+        probe(
+          conditions?.failureCases(batch.rules[table] as AttachedRules) ?? failureCases,
+          joined(chunk, batch, index),
         ),
-        ...(eventTime ? [eventTime.failureCases] : []),
-      ].map(
-        (failureCases, index) => `
-          SELECT ${ROW_COLUMN}, CASE WHEN false THEN NULL ${failureCases} END AS ${CAUSE_COLUMN}
-          FROM (${joined(records, batch, index)}) input`,
       ),
+    timeProbes: (records) => (eventTime ? [probe(eventTime.failureCases, records)] : []),
   };
+}
+
+function probe(failureCases: string, records: string): string {
+  return `SELECT ${ROW_COLUMN}, CASE WHEN false THEN NULL ${failureCases} END AS ${CAUSE_COLUMN} FROM (${records}) input`;
 }
 
 /** A hidden column is computed only if some SQL of the pipeline has its name as a word. */
