@@ -62,6 +62,8 @@ function generatedModules(file: PipelineFile, home: string): Plugin {
   const modules: Record<string, string> = {
     ...Object.fromEntries(FUNCTION_NAMES.map((name) => [`millrace:${name}`, entryModule(name)])),
     'millrace:pipeline': pipelineModule(file, home),
+    // Importing it as an ES module reads each of its exports, and one of them loads the whole of `fetch`.
+    'node:http': "module.exports = process.getBuiltinModule('node:http');",
     ...Object.fromEntries(NATIVE_LIBRARIES.map(({ name, path }) => [name, `module.exports = require('./${path}');`])),
   };
   return {
@@ -75,7 +77,7 @@ function generatedModules(file: PipelineFile, home: string): Plugin {
       );
       bundler.onResolve({ filter: new RegExp(`^(${Object.keys(modules).join('|')})$`) }, ({ path, importer }) =>
         // A plug-in's own copy of a library may be of another version.
-        importer.startsWith(OWN_FOLDER) || /^(millrace:|@duckdb)/.test(path)
+        importer.startsWith(OWN_FOLDER) || /^(millrace:|node:|@duckdb)/.test(path)
           ? { path, namespace: 'generated' }
           : undefined,
       );

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { z } from 'zod';
+import * as z from 'zod';
 import { commitBatch } from '../functions/sink/step.ts';
 import type { Sink } from '../shared/kit/sink.ts';
 import { defineSource, type Source } from '../shared/kit/source.ts';

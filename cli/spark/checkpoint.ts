@@ -1,6 +1,6 @@
 // What a Structured Streaming checkpoint says of how far its query got. `offsets/N` holds where batch N ends and is
 // written before the batch runs; `commits/N` is written after its sink is done; `sources/` is the sources' own.
-import { z } from 'zod';
+import * as z from 'zod';
 import type { SparkProgress } from '../../shared/kit/source.ts';
 import { MillraceError } from '../../shared/support/errors.ts';
 import { damaged, expectVersion, type LogFile, parseLine, type SparkFolder } from './log-folder.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { sourceOptions } from '../../shared/pipeline/core-options.ts';
 import { ruleTableOptions } from '../../shared/pipeline/table-options.ts';
 import { builtIns } from '../../shared/runtime/built-ins.ts';

@@ -1,6 +1,6 @@
 // What a user may write for each option. zod's own JSON Schema would do for parsed values, but it drops the defaults
 // of options that are converted from text, and knows no aliases.
-import { z } from 'zod';
+import * as z from 'zod';
 import { innerSchemas } from '../../shared/pipeline/keys.ts';
 
 export type Shape =

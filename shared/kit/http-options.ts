@@ -1,5 +1,5 @@
 // How to get at an HTTP service: the keys that every connector which calls one shares. http-service.ts acts on them.
-import { z } from 'zod';
+import * as z from 'zod';
 import { duration, text } from '../support/options.ts';
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { decimal, duration, flag, integer, keyword, text, textList } from '../support/options.ts';
 
 const section = z.record(z.string(), z.unknown(), { error: 'must be a group of keys, starting with format' });

@@ -1,7 +1,7 @@
 // A batch is finished, and replayed, under the version that planned it. That version decides its rows. How the source
 // and the sink are reached is no part of that, and must follow the version in force, or a failover would wedge it.
 import { isDeepStrictEqual } from 'node:util';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Definition } from '../kit/connector.ts';
 import { MillraceError, messageOf, PipelineError } from '../support/errors.ts';
 import { isPlainObject } from '../support/json.ts';

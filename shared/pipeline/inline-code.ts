@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { defineListener, type Listener, type ListenerDefinition } from '../kit/listener.ts';
 import { defineTransform, type Transform, type TransformDefinition } from '../kit/transform.ts';
 import type { OptionPath } from '../support/errors.ts';

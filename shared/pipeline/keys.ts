@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type OptionPath, PipelineError } from '../support/errors.ts';
 import { isPlainObject } from '../support/json.ts';
 import { nearest } from '../support/nearest.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Definition } from '../kit/connector.ts';
 import type { ListenerDefinition } from '../kit/listener.ts';
 import type { RuleLoaderDefinition } from '../kit/rule-loader.ts';

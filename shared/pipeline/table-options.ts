@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { isFinished, isJsonPath, jsonPath } from '../formats/json/path-option.ts';
 import { byteSize, duration, flag, integer, keyword, text } from '../support/options.ts';
 

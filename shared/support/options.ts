@@ -1,5 +1,5 @@
 // Option types for connector schemas. Each also takes its value as text, as Spark options and parameters give it.
-import { z } from 'zod';
+import * as z from 'zod';
 import { parseDuration } from './duration.ts';
 
 function numberFromText(pattern: RegExp): (value: unknown) => unknown {

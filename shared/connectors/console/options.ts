@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { flag, integer } from '../../support/options.ts';
 
 export const options = z.object({

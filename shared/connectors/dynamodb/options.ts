@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { flag, text } from '../../support/options.ts';
 
 export const ruleOptions = z.object({

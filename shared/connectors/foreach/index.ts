@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Section } from '../../kit/connector.ts';
 import type { Plugin } from '../../kit/plugin.ts';
 import { defineSink, type SealedTask } from '../../kit/sink.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { conversionOptions } from '../../formats/convert/options.ts';
 import { jsonPath } from '../../formats/json/path-option.ts';
 import { checkHttpAccess, httpAccess, httpUrl } from '../../kit/http-options.ts';

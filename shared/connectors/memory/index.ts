@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Plugin } from '../../kit/plugin.ts';
 import { defineSink } from '../../kit/sink.ts';
 import { text } from '../../support/options.ts';

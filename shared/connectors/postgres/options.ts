@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { checkSelection, databaseAccess } from '../../kit/database/options.ts';
 import { text } from '../../support/options.ts';
 

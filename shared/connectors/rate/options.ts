@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { duration, integer } from '../../support/options.ts';
 
 const numPartitions = integer(1).default(1).describe('How many tasks the values are dealt to, in turn.');

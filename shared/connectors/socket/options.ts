@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { conversionOptions } from '../../formats/convert/options.ts';
 import { isKnownEncoding, keepsAscii } from '../../formats/encoding/text-encoding.ts';
 import { flag, integer, keyword, text } from '../../support/options.ts';

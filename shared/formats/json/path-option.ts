@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** A selector that starts with `$` is a JSONPath. Any other is a column's name. */
 export function isJsonPath(selector: string): boolean {

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { byteSize, flag, integer, keyword, text, textList } from '../../support/options.ts';
 
 const common = {

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { conversionOptions } from '../../../formats/convert/options.ts';
 import { csv, jsonLayout, textLayout } from '../../../formats/readers/options.ts';
 import { decimal, duration, flag, integer, keyword, text } from '../../../support/options.ts';

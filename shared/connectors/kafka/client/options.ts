@@ -1,5 +1,5 @@
 // The options that the source and the sink share, under the Java client's names.
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Need } from '../../../kit/connector.ts';
 import { nearest } from '../../../support/nearest.ts';
 import { integer, keyword, text, textList } from '../../../support/options.ts';

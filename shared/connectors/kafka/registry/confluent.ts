@@ -1,5 +1,5 @@
 // Confluent's REST API, which Apicurio, Karapace and Redpanda also speak.
-import { z } from 'zod';
+import * as z from 'zod';
 import { SchemaFault } from '../../../formats/binary/faults.ts';
 import { MAX_SCHEMA_REFERENCES } from '../../../formats/binary/limits.ts';
 import type { SchemaFormat, SchemaText } from '../../../formats/schemas/schema.ts';

@@ -1,5 +1,5 @@
 // The keys that a source, a sink and a rule table share to find their schemas.
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Need } from '../../../kit/connector.ts';
 import { checkHttpAccess, HTTP_SECRETS, httpAccess, httpUrl } from '../../../kit/http-options.ts';
 import { pemFileNeeds } from '../../../kit/pem-files.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { conversionOf } from '../../../formats/convert/options.ts';
 import { changesIn, checkEnvelope } from '../../../formats/envelopes/options.ts';
 import { parseDdl } from '../../../schema/ddl.ts';

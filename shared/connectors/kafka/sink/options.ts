@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { flag, keyword, text } from '../../../support/options.ts';
 import { amount, checkSecurity, clientShape, refuseOthers } from '../client/options.ts';
 import { checkSchemaOptions, registryShape } from '../registry/options.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { conversionOptions } from '../../../formats/convert/options.ts';
 import { checkEnvelope, envelopeShape } from '../../../formats/envelopes/options.ts';
 import { messageOf } from '../../../support/errors.ts';
