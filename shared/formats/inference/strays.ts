@@ -10,6 +10,10 @@ export class Strays {
   #arePlaceholders = true;
   #first: string | undefined;
 
+  get words(): number {
+    return this.#words;
+  }
+
   addValue(): void {
     this.#values++;
   }

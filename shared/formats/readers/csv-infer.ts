@@ -19,11 +19,15 @@ interface Seen {
   name: string;
   shapes: Set<Shape>;
   strays: Strays;
-  words: number;
-  /** Values such as `1,200`, one for each mark between the groups. Each could also be a list or a phone number. */
-  grouped: Map<string, { text: string; line: number }>;
-  /** The first value such as `100,5`, which could also be a list. */
-  withComma?: { text: string; line: number };
+  /** The first value of each kind that may be a number, a list or a phone number. */
+  doubts: Map<string, Doubt>;
+}
+
+interface Doubt {
+  text: string;
+  line: number;
+  /** The mark between the groups of a value such as `1,200`. One such as `100,5` has none. */
+  between?: string;
 }
 
 const GROUPED = /^[-(\u2212]?[1-9]\d{0,2}(?:([,.'\u2019\s])\d{3})(?:\1\d{3}){0,3}\)?$/;
@@ -45,8 +49,7 @@ export async function shapesIn(
       name: layout.header?.[index] || `_c${index}`,
       shapes: new Set(),
       strays: new Strays(),
-      grouped: new Map(),
-      words: 0,
+      doubts: new Map(),
     }),
   );
   const shape = shapeReader(layout, options);
@@ -56,15 +59,13 @@ export async function shapesIn(
   function observe(column: Seen, text: string, line: number): void {
     const found = shape(text);
     const mark = found === 'maybe' ? GROUPED.exec(text)?.[1] : undefined;
-    if (!mark) column.shapes.add(found);
-    else if (!column.grouped.has(mark)) column.grouped.set(mark, { text, line });
-    if (found === 'maybe' && !mark && DECIMAL_COMMA.test(text)) column.withComma ??= { text, line };
+    const isDoubtful = mark !== undefined || (found === 'maybe' && DECIMAL_COMMA.test(text));
+    if (!isDoubtful) column.shapes.add(found);
+    else if (!column.doubts.has(mark ?? '')) column.doubts.set(mark ?? '', { text, line, between: mark });
     const between = found === 'fraction' ? GROUPED_FRACTION.exec(text)?.[1] : undefined;
     if (between && !decimalMarks.has(between)) decimalMarks.set(between, conventionOf('number', text));
-    if (found === 'text') {
-      column.words++;
-      column.strays.addWord(text, ` in line ${line}`);
-    } else if (found !== 'boolean') column.strays.addValue();
+    if (found === 'text') column.strays.addWord(text, ` in line ${line}`);
+    else if (found !== 'boolean') column.strays.addValue();
   }
 
   let left = options.inferSchema ? maxRecords : 0;
@@ -73,7 +74,7 @@ export async function shapesIn(
       if (cells.length < layout.width || isTotalsRow(cells)) continue;
       columns.forEach((column, index) => {
         const cell = cells[index]?.trim();
-        if (cell && cell !== options.nullValue && column.words < ENOUGH_WORDS) observe(column, cell, line);
+        if (cell && cell !== options.nullValue && column.strays.words < ENOUGH_WORDS) observe(column, cell, line);
       });
     }
     left -= records.length;
@@ -81,7 +82,7 @@ export async function shapesIn(
   }
 
   for (const column of columns) {
-    const doubt = settleGrouped(column, (mark) => options.decimalSeparator ?? decimalMarks.get(mark));
+    const doubt = settleDoubts(column, (mark) => options.decimalSeparator ?? decimalMarks.get(mark));
     const warning = column.strays.warning(column.name) ?? doubt;
     if (warning) logger?.warn(`${file.path}: ${warning}`);
   }
@@ -102,23 +103,20 @@ function shapeReader({ dialect }: CsvLayout, options: CsvOptions): (cell: string
 }
 
 /** Makes whole numbers of the grouped values that the file explains. Returns a warning if others leave the column text. */
-function settleGrouped(
-  { name, shapes, grouped, withComma }: Seen,
+function settleDoubts(
+  { name, shapes, doubts }: Seen,
   decimalMarkFor: (between: string) => string | undefined,
 ): string | undefined {
-  let doubt: string | undefined;
-  for (const [between, { text, line }] of grouped) {
-    const decimalMark = decimalMarkFor(between);
-    const isWhole = (decimalMark === '.' || decimalMark === ',') && /^-?\d+$/.test(readNumber(text)[decimalMark] ?? '');
+  let open: Doubt | undefined;
+  for (const doubt of doubts.values()) {
+    const mark = doubt.between && decimalMarkFor(doubt.between);
+    const isWhole = (mark === '.' || mark === ',') && /^-?\d+$/.test(readNumber(doubt.text)[mark] ?? '');
     shapes.add(isWhole ? 'integer' : 'maybe');
-    if (!isWhole)
-      doubt ??= `Column ${name} is STRING, since "${text}" in line ${line} may be no number. If it is one, set "decimalSeparator".`;
+    if (!isWhole) open ??= doubt;
   }
-  if (withComma) {
-    const fix = `If it is one, write it with a point, store it as a number in a workbook, or set a CSV file's "decimalSeparator".`;
-    doubt ??= `Column ${name} is STRING, since "${withComma.text}" in line ${withComma.line} may be no number. ${fix}`;
-  }
-  return kindOf(shapes) === 'string' && !shapes.has('text') ? doubt : undefined;
+  if (!open || kindOf(shapes) !== 'string' || shapes.has('text')) return undefined;
+  const fix = `If it is one, set a CSV file's "decimalSeparator", or store it as a number in a workbook.`;
+  return `Column ${name} is STRING, since "${open.text}" in line ${open.line} may be no number. ${fix}`;
 }
 
 /** One schema for several files, with the names as first seen. Two columns of one file never become one. */
