@@ -16,6 +16,9 @@ const TOO_MANY_LINES = `The record has more lines than the limit of ${MAX_RECORD
 const MOST_PARSED = 4 * MAX_RECORD_BYTES;
 const BROKEN_QUOTE =
   'A quoted field is not closed, or has text after its closing quote. Mend the line, or set "quote" or "escape".';
+const NO_END_IN_SIGHT =
+  `A quote is still open after ${MAX_RECORD_LINES} lines and 32 MiB, so the lines after it were read as records. ` +
+  'If they are one field, remove the rows that they gave. Otherwise mend the quote.';
 
 /** Lines before `skipTo` are only counted. */
 interface Place {
@@ -62,7 +65,7 @@ export function csvReader(dialect: Dialect, { lineEnd, firstLine = 1, skipTo = 1
     // It looks past the limit for the field's end, or the lines of a field that is too long would pass for records.
     for (let next = start + 1; dialect.multiLine && parsed < MOST_PARSED; next++) {
       const hasTooMany = next - start >= MAX_RECORD_LINES;
-      if (hasTooMany && joined.length > MAX_RECORD_BYTES) break;
+      if (hasTooMany && joined.length > MAX_RECORD_BYTES) return [{ line, text, cells: [], fault: NO_END_IN_SIGHT }, 1];
       const more = lines[next];
       if (more === undefined && !atEnd) return undefined;
       if (typeof more !== 'string') break;

@@ -201,6 +201,12 @@ test('a quoted field past the limit is one dead letter, and a stray quote costs 
   expect(refusals).toEqual({ 'past:2': saying('limit of 10000'), 'stray:2': saying('not closed') });
 });
 
+test('a quote that is still open at both limits says that the lines after it became records', async () => {
+  const text = `id,s\n1,"open\n${`7,${'a'.repeat(3400)}\n`.repeat(10_100)}`;
+  const { rows, refusals } = await readEach({ format: 'csv', schema: 'id INT, s STRING' }, { long: text }, 'id');
+  expect([rows.long.length, refusals]).toEqual([10_100, { 'long:2': saying('were read as records') }]);
+});
+
 test('empty text that our sink wrote reads back as empty text, and null as null', async () => {
   const rows = [
     { a: 'x', b: '' },
