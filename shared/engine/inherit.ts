@@ -45,8 +45,8 @@ export async function inheritedState(
 function otherShape(): PipelineError {
   return new PipelineError(
     ['sql'],
-    'The stored state cannot follow this change: the group keys, the aggregates, their kinds of value, the windows, ' +
-      `dropDuplicates, or whether groups close are not what they were. Undo it, ${START_AFRESH}`,
+    'The stored state cannot follow this change: the group keys, the aggregates, their kinds of value, the windows ' +
+      `(their length, slide, startTime or zone), dropDuplicates, or whether groups close are not what they were. Undo it, ${START_AFRESH}`,
   );
 }
 

@@ -2,7 +2,7 @@ import type { RuleVersion } from '../checkpoint/rule-version.ts';
 import { ROW_COLUMN } from '../formats/records/input-chunk.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import type { Field } from '../schema/data-type.ts';
-import { defineIpFunctions } from '../sql/ip-functions.ts';
+import { defineFunctions } from '../sql/added-functions.ts';
 import type { Column, SqlSession } from '../sql/sql-session.ts';
 import { PipelineError } from '../support/errors.ts';
 import { openCompiler, setBatchTime } from './input/compiler.ts';
@@ -22,6 +22,7 @@ import { expressionsIn, type QueryNode, type SqlSyntax, sqlSyntax } from './sql/
 import { BATCH_TIME_VARIABLE, translate } from './sql/translate.ts';
 import { type Aggregation, compileAggregation } from './state/aggregation.ts';
 import { compileDeduplication, type Deduplication } from './state/deduplication.ts';
+import { readyEstimates } from './state/estimates.ts';
 
 /** A pipeline's SQL, checked and ready to run on any chunk. `records` below is what `input.joined` gives. */
 export interface Query {
@@ -67,10 +68,10 @@ export async function compileQuery(
 ): Promise<Query> {
   const compiler = await openCompiler(session, pipeline.params);
   const { syntax } = compiler;
-  await defineIpFunctions(session, [pipeline.sql, ...pipeline.rules.map(({ table }) => table.match)].join());
+  await defineFunctions(session, pipeline.sql);
   const written = await syntax.parseQuery(pipeline.sql, ['sql']);
   await nameColumns(written, syntax);
-  const tree = await translate(written, syntax, pipeline.params, ['sql']);
+  const tree = await readyEstimates(await translate(written, syntax, pipeline.params, ['sql']), compiler);
   const path = traceStream(tree, Object.keys(versions));
   const input = await compileInputRelation(compiler, pipeline, fields, versions);
   const carries = canCarryRowNumber(path);

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { parseDuration } from '../support/duration.ts';
 import { decimal, duration, flag, integer, keyword, text, textList } from '../support/options.ts';
 
 const section = z.record(z.string(), z.unknown(), { error: 'must be a group of keys, starting with format' });
@@ -15,12 +16,26 @@ function isTimeZone(name: string): boolean {
 
 const positiveDuration = duration().refine((milliseconds) => milliseconds > 0, 'must be longer than 0');
 
+/** Spark lets windows start before the epoch, as in `-15 minutes`. */
+const signedDuration = z.union([z.string(), z.number()]).transform((value, context) => {
+  const [, minus, length = ''] = /^\s*(-?)(.*)$/s.exec(String(value)) ?? [];
+  const milliseconds = parseDuration(length);
+  if (milliseconds === undefined) context.addIssue('must be a length of time with its unit, such as 15m or -8h');
+  return milliseconds === undefined ? z.NEVER : minus ? -milliseconds : milliseconds;
+});
+
+const DAY = 86_400_000;
+
 const eventTime = z
   .object({
     column: text().describe('SQL over the record that gives its time, as a timestamp.'),
     watermark: duration().optional().describe('How far the watermark stays behind the latest time seen.'),
     window: positiveDuration.optional().describe('Adds `window_start` and `window_end` to `input`.'),
     slide: positiveDuration.optional().describe('How far apart windows start. Default: `window`.'),
+    startTime: signedDuration.optional().describe('Shifts the windows: with `15m`, hours start at a quarter past.'),
+    alignTo: keyword(['epoch', 'timeZone'])
+      .optional()
+      .describe('With `timeZone`, windows of whole days start at its midnights. Default: `epoch`.'),
     onLate: keyword(['drop', 'deadLetter'])
       .default('drop')
       .describe('What happens to a late record. It is counted either way.'),
@@ -35,7 +50,16 @@ const eventTime = z
   .refine(({ window = 0, slide = window }) => window <= slide * 1000, {
     path: ['slide'],
     error: 'would put each record in over 1,000 windows; make it longer',
-  });
+  })
+  .refine(({ window = 0, slide = window, startTime }) => startTime === undefined || Math.abs(startTime) < slide, {
+    path: ['startTime'],
+    error: 'needs a window, and must be shorter than the time between the starts of two windows',
+  })
+  .refine(
+    ({ window, slide = 0, alignTo }) =>
+      alignTo !== 'timeZone' || (window !== undefined && window % DAY === 0 && slide % DAY === 0),
+    { path: ['alignTo'], error: 'needs a window and a slide of whole days; shift shorter ones with startTime' },
+  );
 
 const backpressure = z.object({
   enabled: flag().default(true).describe('Sizes each batch from the speed of the ones before.'),

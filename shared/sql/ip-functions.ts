@@ -1,5 +1,4 @@
 // IP addresses as 128-bit numbers, so that a range is a BETWEEN. An IPv4 address is its IPv6 form, ::ffff:a.b.c.d.
-import type { SqlSession } from './sql-session.ts';
 
 const OCTET = '(?:25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)';
 const V4 = `${OCTET}(?:\\.${OCTET}){3}`;
@@ -47,18 +46,9 @@ const cidrEnd = (end: (mask: string) => string): string =>
      ELSE ('the CIDR range "' || block.text || '"')::UHUGEINT END`,
   );
 
-const MACROS = [
+export const IP_MACROS = [
   `ip_number(address) AS ${IP_NUMBER}`,
   `cidr_first(network) AS ${cidrEnd((mask) => `block.base & (~${mask})`)}`,
   `cidr_last(network) AS ${cidrEnd((mask) => `block.base | ${mask}`)}`,
   'ip_in_cidr(address, network) AS ip_number(address) BETWEEN cidr_first(network) AND cidr_last(network)',
 ];
-
-const equipped = new WeakSet<SqlSession>();
-
-/** Gives a session the functions if `sql` names one. Most never do, and need not pay for them. */
-export async function defineIpFunctions(session: SqlSession, sql: string): Promise<void> {
-  if (equipped.has(session) || !/\b(ip_number|ip_in_cidr|cidr_first|cidr_last)\b/i.test(sql)) return;
-  for (const macro of MACROS) await session.run(`CREATE OR REPLACE TEMP MACRO ${macro}`);
-  equipped.add(session);
-}

@@ -1,5 +1,6 @@
 import type { DuckDBType } from '@duckdb/node-api';
 import type { Params } from '../../pipeline/params.ts';
+import { defineFunctions } from '../../sql/added-functions.ts';
 import { quoteName } from '../../sql/quote.ts';
 import type { Column, SqlSession } from '../../sql/sql-session.ts';
 import { type OptionPath, PipelineError } from '../../support/errors.ts';
@@ -51,6 +52,7 @@ export async function openCompiler(session: SqlSession, params: Params): Promise
       if (beyondOneRecord)
         throw new PipelineError(path, `${path.join('.')} must give one value from one record's columns.`);
       const sql = await syntax.printExpression(tree);
+      await defineFunctions(session, sql);
       const [column] = await bindOption(session, `SELECT ${sql} FROM (${relation}) input`, path, written);
       return { sql, type: (column as Column).type, failureCases: await failureCases(tree, syntax) };
     },

@@ -2,7 +2,7 @@
 // held to one expression over the record, and printed from its tree. Its text never reaches a query.
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { showKey } from '../../rules/wording.ts';
-import { defineIpFunctions } from '../../sql/ip-functions.ts';
+import { defineFunctions } from '../../sql/added-functions.ts';
 import { messageOf, PipelineError } from '../../support/errors.ts';
 import { isAggregateCall } from '../sql/aggregate-names.ts';
 import { isValueError, sqlMessageOf } from '../sql/bind.ts';
@@ -123,7 +123,7 @@ export function conditionCompiler(
     const parsed = [];
     for (const condition of conditions.filter(({ text }) => !known.has(text)))
       parsed.push({ ...condition, ...(await parse(condition)) });
-    await defineIpFunctions(session, parsed.map(({ sql }) => sql).join());
+    await defineFunctions(session, parsed.map(({ sql }) => sql).join());
     await bind(parsed);
     for (const { text, sql } of parsed) known.set(text, sql);
     return conditions.map(({ text }) => known.get(text) as string);

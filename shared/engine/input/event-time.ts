@@ -2,12 +2,16 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import type { EventTimeOptions } from '../../pipeline/core-options.ts';
 import { PipelineError } from '../../support/errors.ts';
 import type { Compiler, RecordExpression } from './compiler.ts';
+import { TIME_COLUMN, type Windows, windowsOf } from './windows.ts';
 
-/** Each record's time, in microseconds since the epoch. */
-export const TIME_COLUMN = '__time';
+export { TIME_COLUMN };
 
 export interface EventTime extends RecordExpression {
   options: EventTimeOptions;
+  windows: Windows | undefined;
+  /** Adds `columns` to the records: their time, and what places them in windows. */
+  timed(records: string): string;
+  columns: string[];
   /** The end of the last window that a record falls in, in microseconds; without windows, its time. */
   lastEnd: string;
   /** Repeats each record for each of its windows that ends after `late` (ms), with `window_start` and `window_end`. */
@@ -22,36 +26,43 @@ const ZONELESS = [
   DuckDBTypeId.DATE,
 ];
 
+const MAKE_INSTANT =
+  'Use timestamp_millis(x) for milliseconds, timestamp_seconds(x) for seconds, or CAST(x AS TIMESTAMPTZ) for text.';
+
 export async function compileEventTime(
   compiler: Compiler,
   options: EventTimeOptions,
+  timeZone: string,
   emptyRecords: string,
 ): Promise<EventTime> {
   const path = ['eventTime', 'column'];
   const time = await compiler.expression(options.column, emptyRecords, path);
   const isInstant = time.type.typeId === DuckDBTypeId.TIMESTAMP_TZ;
   if (!isInstant && !ZONELESS.includes(time.type.typeId)) {
+    throw new PipelineError(path, `eventTime.column must be a timestamp, and it is ${time.type}. ${MAKE_INSTANT}`);
+  }
+  if (!isInstant && options.alignTo === 'timeZone') {
     throw new PipelineError(
-      path,
-      `eventTime.column must be a timestamp, and it is ${time.type}. ` +
-        'Use make_timestamptz(x * 1000) for milliseconds, to_timestamp(x) for seconds, or CAST(x AS TIMESTAMPTZ) for text.',
+      ['eventTime', 'alignTo'],
+      `eventTime.alignTo: timeZone needs an instant, and eventTime.column is a ${time.type} with no zone. ` +
+        `If that is local time already, remove alignTo. ${MAKE_INSTANT}`,
     );
   }
-  if (options.window === undefined) return { ...time, options, lastEnd: TIME_COLUMN, inWindows: (records) => records };
 
-  const size = options.window * 1000;
-  const slide = (options.slide ?? options.window) * 1000;
-  // Windows are aligned to the epoch. The second remainder is for times before 1970.
-  const lastStart = `(${TIME_COLUMN} - (${TIME_COLUMN} % ${slide} + ${slide}) % ${slide})`;
-  const start = slide === size ? lastStart : `unnest(range(${lastStart}, ${TIME_COLUMN} - ${size}, -${slide}))`;
+  const windows = windowsOf(options, timeZone);
+  const timed = (records: string): string =>
+    `SELECT *, epoch_us(${time.sql}) AS ${TIME_COLUMN} FROM (${records}) input`;
+  const common = { ...time, options, windows, columns: [TIME_COLUMN, ...(windows?.columns ?? [])] };
+  if (!windows) return { ...common, timed, lastEnd: TIME_COLUMN, inWindows: (records) => records };
+
   const asTime = isInstant ? 'make_timestamptz' : 'make_timestamp';
   return {
-    ...time,
-    options,
-    lastEnd: `(${lastStart} + ${size})`,
+    ...common,
+    timed: (records) => windows.place(timed(records)),
+    lastEnd: windows.lastEnd,
     inWindows: (records, late) => `
-      SELECT * EXCLUDE (__start), ${asTime}(__start) AS window_start, ${asTime}(__start + ${size}) AS window_end
-      FROM (SELECT *, ${start} AS __start FROM (${records}))
-      ${late === undefined ? '' : `WHERE __start + ${size} > ${late * 1000}`}`,
+      SELECT * EXCLUDE (__start, __end), ${asTime}(__start) AS window_start, ${asTime}(__end) AS window_end
+      FROM (${windows.each(records)})
+      ${late === undefined ? '' : `WHERE __end > ${late * 1000}`}`,
   };
 }

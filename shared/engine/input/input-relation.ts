@@ -121,10 +121,11 @@ export async function compileInputRelation(
     checkAddedNames(fields, joins);
   }
   const eventTime =
-    pipeline.eventTime && (await compileEventTime(compiler, pipeline.eventTime, joined(empty.records, empty.batch)));
+    pipeline.eventTime &&
+    (await compileEventTime(compiler, pipeline.eventTime, pipeline.timeZone, joined(empty.records, empty.batch)));
 
   function enriched(records: string): string {
-    return eventTime ? `SELECT *, epoch_us(${eventTime.sql}) AS ${TIME_COLUMN} FROM (${records}) input` : records;
+    return eventTime?.timed(records) ?? records;
   }
 
   /** A delete may hold only its key, and so match no rule. To set it aside would leave its row standing. */
@@ -161,7 +162,7 @@ export async function compileInputRelation(
       );
       const added = joins.flatMap(({ found, conditions }) => [found, ...(conditions ? [conditions.hit] : [])]);
       const windowed = eventTime?.inWindows(sql, lateness && batch.watermarks?.late) ?? sql;
-      const internal = [ROW_COLUMN, ...added, ...(eventTime ? [TIME_COLUMN] : [])];
+      const internal = [ROW_COLUMN, ...added, ...(eventTime?.columns ?? [])];
       const flags = matchFlags.map(({ name }) => `${quoteName(`__found_${name}`)} AS ${quoteName(`_${name}_matched`)}`);
       return `SELECT * EXCLUDE (${internal.join(', ')}), ${[...flags, ROW_COLUMN].join(', ')} FROM (${windowed})`;
     },
@@ -202,7 +203,8 @@ function checkFieldNames(fields: readonly Field[], hidden: readonly string[], { 
     name.toLowerCase(),
   );
   const clash = fields.find(
-    ({ name }) => added.includes(name.toLowerCase()) || /^__(row|rule|time|start|match\d+|(found|hit)_.*)$/i.test(name),
+    ({ name }) =>
+      added.includes(name.toLowerCase()) || /^__(row|rule|time|start|end|windows|match\d+|(found|hit)_.*)$/i.test(name),
   );
   if (clash) {
     throw new PipelineError(

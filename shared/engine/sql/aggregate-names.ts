@@ -13,6 +13,13 @@ export const AGGREGATE_NAMES: ReadonlySet<string> = new Set(
   ),
 );
 
+/** Spark's estimates, which Millrace computes itself. */
+export function isEstimate({ class: kind, function_name: name = '' }: Expression): boolean {
+  return kind === 'FUNCTION' && /^(approx_count_distinct|percentile_approx|approx_percentile)$/.test(name);
+}
+
 export function isAggregateCall(expression: Expression): boolean {
-  return expression.class === 'FUNCTION' && AGGREGATE_NAMES.has(expression.function_name ?? '');
+  return (
+    isEstimate(expression) || (expression.class === 'FUNCTION' && AGGREGATE_NAMES.has(expression.function_name ?? ''))
+  );
 }

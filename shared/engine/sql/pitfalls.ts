@@ -20,5 +20,5 @@ export function zoneWarning({ sql, timeZone }: Pipeline, fields: readonly Field[
     times.includes(word) || /^(now|current_timestamp|_timestamp|window_(start|end)|timestamptz)$/.test(word);
   const calls = [...sql.toLowerCase().matchAll(/\bepoch_ms\s*\(([^)]*)/g)];
   if (calls.every(([, argument = '']) => argument.split(/[^\p{L}\p{N}_]+/u).some(isTime))) return undefined;
-  return `epoch_ms() of a number gives a time with no zone, so its date and hour are those of UTC and not of ${timeZone}. Use make_timestamptz(t * 1000), or declare a TIMESTAMP and set "timestampFormat: epochMillis".`;
+  return `epoch_ms() of a number gives a time with no zone, so its date and hour are those of UTC and not of ${timeZone}. Use timestamp_millis(t), or declare a TIMESTAMP and set "timestampFormat: epochMillis".`;
 }

@@ -3,30 +3,18 @@
 import { ROW_COLUMN } from '../../formats/records/input-chunk.ts';
 import { quoteText } from '../../sql/quote.ts';
 import { PipelineError } from '../../support/errors.ts';
+import type { Accumulator, AggregateCall } from './accumulator.ts';
+import { distinctSketch } from './distinct-sketch.ts';
+import { percentileSketch } from './percentile-sketch.ts';
 
 /** Numbers the partial results of a merge in input order. State comes first. */
 export const PART_COLUMN = '__part';
-
-export interface AggregateCall {
-  name: string;
-  distinct: boolean;
-  /** Columns that hold the arguments, the FILTER condition and the ORDER BY keys. */
-  values: string[];
-  filter: string;
-  order: { key: string; direction: string }[];
-}
-
-export interface Accumulator {
-  /** One for each column of state. */
-  cells: { partial: string; merge(cell: string): string }[];
-  result(cells: string[]): string;
-}
 
 const SELF_MERGING = ['sum', 'min', 'max', 'bool_and', 'bool_or', 'bit_and', 'bit_or', 'bit_xor'];
 const OF_A_SET = /^(count|sum|avg|mean|list|array_agg|var_\w+|variance|stddev\w*)$/;
 const SUPPORTED =
   'count, count_if, sum, min, max, avg, var_samp, var_pop, stddev_samp, stddev_pop, first, last, min_by, max_by, ' +
-  'list, collect_list, collect_set, bool_and, bool_or, bit_and, bit_or and bit_xor';
+  'list, collect_list, collect_set, bool_and, bool_or, bit_and, bit_or, bit_xor, approx_count_distinct and percentile_approx';
 
 export function accumulatorFor(call: AggregateCall): Accumulator {
   const { name, values, filter } = call;
@@ -43,6 +31,8 @@ export function accumulatorFor(call: AggregateCall): Accumulator {
   });
   const sum = (cell: string): string => `sum(${cell})`;
 
+  if (name === 'approx_count_distinct') return distinctSketch(call);
+  if (name === 'percentile_approx') return percentileSketch(call);
   if (/^(arg_?(min|max)|(min|max)_by)$/.test(name) && values.length === 2 && second) {
     const order = [{ key: second, direction: name.includes('min') ? 'ASC NULLS LAST' : 'DESC NULLS LAST' }];
     return accumulatorFor({

@@ -6,6 +6,7 @@ import { PipelineError } from '../../support/errors.ts';
 import { contentHash } from '../../support/json.ts';
 import type { Compiler } from '../input/compiler.ts';
 import { type BatchFacts, type InputRelation, type Lateness, withTables } from '../input/input-relation.ts';
+import { isEstimate } from '../sql/aggregate-names.ts';
 import { bindOption, storableColumns, storableType } from '../sql/bind.ts';
 import {
   columnRef,
@@ -17,9 +18,10 @@ import {
   type SelectNode,
   selectOf,
 } from '../sql/syntax-tree.ts';
-import { type Accumulator, accumulatorFor } from './accumulators.ts';
+import type { AggregateCall } from './accumulator.ts';
+import { accumulatorFor } from './accumulators.ts';
 import { analyseGrouping, type Grouping } from './grouping.ts';
-import { EXPIRY_COLUMN, type StateShape } from './state-table.ts';
+import { EXPIRY_COLUMN, type StateShape, sameKey } from './state-table.ts';
 
 /** A GROUP BY over the stream, taken apart into the steps that keep it across batches. */
 export interface Aggregation {
@@ -73,14 +75,16 @@ export async function compileAggregation(
     list.push(named(expression, `__value${list.length}`));
     return `__value${list.length - 1}`;
   };
-  const accumulators = grouping.calls.map(({ expression }) => accumulatorOf(expression, take));
+  const calls = grouping.calls.map(({ expression }) => callOf(expression, take, grouping));
   const argumentsNode = overRecords(
     [...list, context.carries ? columnRef(ROW_COLUMN) : named(await syntax.parseExpression('0', ['sql']), '__none')],
     grouping.node.where_clause,
   );
-  const typed = (await bind(argumentsNode))
-    .slice(0, list.length)
-    .map(({ name, type }) => `CAST(NULL AS ${type}) AS ${name}`);
+  const taken = (await bind(argumentsNode)).slice(0, list.length);
+  const accumulators = calls.map((call) =>
+    accumulatorFor({ ...call, type: taken.find(({ name }) => name === call.values[0])?.type }),
+  );
+  const typed = taken.map(({ name, type }) => `CAST(NULL AS ${type}) AS ${name}`);
   const noRows = `SELECT ${[...typed, `0::BIGINT AS ${ROW_COLUMN}`].join(', ')} LIMIT 0`;
 
   const cells = accumulators.flatMap((accumulator, call) =>
@@ -94,15 +98,23 @@ export async function compileAggregation(
   const rawPartial = (rows: string): string => `SELECT ${partialList.join(', ')} FROM (${rows}) ${groupBy}`;
   const stateColumns = await bindOption(session, rawPartial(noRows), ['sql'], pipeline.sql);
   const stateTypes = stateColumns.map((column) => storableType(column));
-  const mergeList = [
-    ...keys,
-    ...cells.map(
-      ({ merge, name }, index) => `CAST(${merge(`part.${name}`)} AS ${stateTypes[keys.length + index]}) AS ${name}`,
-    ),
-  ];
+  function merge(parts: string): string {
+    const folded = cells.flatMap((cell) =>
+      'merge' in cell ? `${cell.merge(`part.${cell.name}`)} AS ${cell.name}` : [],
+    );
+    const joins = cells.flatMap((cell) =>
+      'mergeRows' in cell
+        ? `LEFT JOIN (${cell.mergeRows(parts, keys, cell.name)}) of_${cell.name} ON ${sameKey({ keys }, 'folded', `of_${cell.name}`)}`
+        : [],
+    );
+    const list = cells.map(({ name }, index) => `CAST(${name} AS ${stateTypes[keys.length + index]}) AS ${name}`);
+    // The count makes it an aggregate even with no key and no such cell.
+    return `SELECT ${[...keys.map((key) => `folded.${key}`), ...list].join(', ')}
+      FROM (SELECT ${[...keys, ...folded, 'count(*)'].join(', ')} FROM (${parts}) part ${groupBy}) folded ${joins.join(' ')}`;
+  }
   const partial = (rows: string): string => `SELECT ${storableColumns(stateColumns)} FROM (${rawPartial(rows)})`;
   const withExpiry = (state: string): string =>
-    `SELECT *, CAST(${expiry ?? 'NULL'} AS BIGINT) AS ${EXPIRY_COLUMN} FROM (${state})`;
+    `SELECT *, CAST(${expiry?.sql ?? 'NULL'} AS BIGINT) AS ${EXPIRY_COLUMN} FROM (${state})`;
 
   const callTypes =
     grouping.calls.length > 0
@@ -121,6 +133,7 @@ export async function compileAggregation(
     `SELECT ${storableColumns(output, 'BIGINT')} FROM (${withTables(resultSql, batch, { [GROUPS]: `(SELECT ${values.join(', ')} FROM (${state}))` })})`;
 
   const { window, slide } = pipeline.eventTime ?? {};
+  const alignment = input.eventTime?.windows?.alignment ?? [];
   const kept = [grouping.keys, grouping.calls].map((parts) => parts.map(({ text }) => text));
   return {
     mode: pipeline.outputMode,
@@ -136,29 +149,38 @@ export async function compileAggregation(
         label: (grouping.keys[index] ?? grouping.calls[cells[index - keys.length]?.call ?? 0])?.text ?? '',
       })),
       signature: (types) =>
-        contentHash(JSON.stringify([kept, types, expiry ?? null, window ?? null, slide ?? window ?? null])),
+        contentHash(
+          JSON.stringify([kept, types, expiry?.name ?? null, window ?? null, slide ?? window ?? null, ...alignment]),
+        ),
     },
     arguments: argumentsNode,
     partial,
-    merge: (parts) => withExpiry(`SELECT ${mergeList.join(', ')} FROM (${parts}) part ${groupBy}`),
+    merge: (parts) => withExpiry(merge(parts)),
     result,
     resultSql,
   };
 }
 
-function accumulatorOf(call: Expression, take: (expression: Expression) => string): Accumulator {
+function callOf(
+  call: Expression,
+  take: (expression: Expression) => string,
+  { textOf }: Grouping,
+): Omit<AggregateCall, 'type'> {
   const directionOf = ({ type, null_order }: Ordering): string =>
     `${type === 'DESCENDING' ? 'DESC' : 'ASC'} NULLS ${null_order.includes('FIRST') ? 'FIRST' : 'LAST'}`;
-  return accumulatorFor({
+  const children = call.children ?? [];
+  const valueCount = isEstimate(call) ? 1 : children.length;
+  return {
     name: call.function_name ?? '',
     distinct: call.distinct ?? false,
-    values: (call.children ?? []).map(take),
+    values: children.slice(0, valueCount).map(take),
+    settings: children.slice(valueCount).map((child) => textOf.get(child) ?? ''),
     filter: call.filter ? take(call.filter) : 'true',
     order: (call.order_bys?.orders ?? []).map((order) => ({
       key: take(order.expression),
       direction: directionOf(order),
     })),
-  });
+  };
 }
 
 /** The written select list, HAVING, ORDER BY and LIMIT, over finished groups in place of records. */
@@ -182,8 +204,14 @@ function resultQuery({ node, keys, calls, textOf }: Grouping, output: readonly C
   );
 }
 
-/** SQL over a row of state for the time, in microseconds, at which the watermark closes its group. */
-function expiryOf({ keys }: Grouping, { pipeline, input }: AggregationContext): string | undefined {
+/**
+ * SQL over a row of state for the time, in microseconds, at which the watermark closes its group.
+ * `name` is what stored signatures call it.
+ */
+function expiryOf(
+  { keys }: Grouping,
+  { pipeline, input }: AggregationContext,
+): { sql: string; name: string } | undefined {
   const { eventTime } = input;
   if (eventTime?.options.watermark === undefined || pipeline.outputMode === 'complete') return undefined;
   const { window } = eventTime.options;
@@ -195,7 +223,9 @@ function expiryOf({ keys }: Grouping, { pipeline, input }: AggregationContext): 
     : [[eventTime.sql, 0]];
   for (const [text, offset] of candidates) {
     const index = keys.findIndex((key) => key.text.toLowerCase() === text.toLowerCase());
-    if (index >= 0) return `epoch_us(key${index}) + ${offset}`;
+    if (index < 0) continue;
+    const time = `epoch_us(key${index})`;
+    return { sql: (offset > 0 && eventTime.windows?.endOf(time)) || time, name: `${time} + ${offset}` };
   }
   return undefined;
 }

@@ -41,7 +41,7 @@ export interface StateTable {
 }
 
 /** SQL that is true when the rows `a` and `b` have the same key. */
-export function sameKey({ keys }: StateShape, a: string, b: string): string {
+export function sameKey({ keys }: Pick<StateShape, 'keys'>, a: string, b: string): string {
   return keys.map((key) => `${a}.${key} IS NOT DISTINCT FROM ${b}.${key}`).join(' AND ') || 'true';
 }
 

@@ -1,7 +1,7 @@
 // The checks that need the whole table. Each gives the reason to reject it, or nothing.
 
 import type { RuleVersion } from '../../checkpoint/rule-version.ts';
-import { defineIpFunctions } from '../../sql/ip-functions.ts';
+import { defineFunctions } from '../../sql/added-functions.ts';
 import { quoteName, quoteText } from '../../sql/quote.ts';
 import type { SqlSession } from '../../sql/sql-session.ts';
 import { messageOf, PipelineError } from '../../support/errors.ts';
@@ -36,7 +36,7 @@ export async function failedCheck(
       SELECT count(*) AS count, min(concat_ws(', ', ${values.join(', ') || "''"})) AS example
       FROM ${relation} ${quoteName(name)} WHERE NOT (${check}\n)`;
 
-    await defineIpFunctions(session, check);
+    await defineFunctions(session, check);
     await session.columns(sql).catch((cause: unknown) => {
       const columns = version.columns.map((column) => `${column.name} ${column.type}`).join(', ');
       const message = `The check \`${check}\` of rules.${name} cannot run: ${firstLine(cause)} The table has ${columns}.`;

@@ -1,11 +1,11 @@
 import { BlockList, isIP } from 'node:net';
 import { expect, test } from 'vitest';
+import { defineFunctions } from '../../../shared/sql/added-functions.ts';
 import { openDatabase } from '../../../shared/sql/database.ts';
-import { defineIpFunctions } from '../../../shared/sql/ip-functions.ts';
 import { createJob } from '../../support/job.ts';
 
 const session = await (await openDatabase()).session('UTC');
-await defineIpFunctions(session, 'ip_number');
+await defineFunctions(session, 'ip_number');
 const LIST = 'unnest(CAST(CAST($1 AS JSON) AS VARCHAR[]))';
 
 const ADDRESSES =

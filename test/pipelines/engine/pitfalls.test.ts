@@ -7,14 +7,14 @@ const run = (select, timeZone) =>
     .run();
 
 test.each([
-  ['make_timestamptz(t * 1000)::DATE', 'Asia/Shanghai', new Date('2026-01-06'), 0],
+  ['timestamp_millis(t)::DATE', 'Asia/Shanghai', new Date('2026-01-06'), 0],
   ['epoch_ms(t)::DATE', 'Asia/Shanghai', new Date('2026-01-05'), 1],
   ['epoch_ms(t)::DATE', 'UTC', new Date('2026-01-05'), 0],
   ['epoch_ms(seen)', 'Asia/Shanghai', 1000n, 0],
   ["decode(encode('é'), 'UTF-8')", 'UTC', 'é', 0],
 ])('%s in %s', async (select, timeZone, v, count) => {
   const { rows, warnings } = await run(select, timeZone);
-  expect([rows, warnings]).toEqual([[{ v }], Array(count).fill(expect.stringContaining('make_timestamptz'))]);
+  expect([rows, warnings]).toEqual([[{ v }], Array(count).fill(expect.stringContaining('timestamp_millis'))]);
 });
 
 test('decode refuses a code page, which it would pass over', async () => {
