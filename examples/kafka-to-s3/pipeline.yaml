@@ -27,7 +27,7 @@ rules:
     match: gatewayId || '/' || pointId
     ttl: 30s
 sql: |
-  SELECT namespace, CAST(substr(v, 3) AS DOUBLE) AS v, s, make_timestamptz(t * 1000) AS t,
+  SELECT namespace, CAST(substr(v, 3) AS DOUBLE) AS v, s, timestamp_millis(t) AS t,
          gatewayId, pointId, lowerbound, upperbound
   FROM input WHERE s >= $floor
 sink:
