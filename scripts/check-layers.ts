@@ -7,7 +7,7 @@ import { pathToFileURL } from 'node:url';
 export type Imports = Map<string, string[]>;
 
 const BASE = ['support', 'schema', 'sql', 'storage', 'formats', 'kit'].map((name) => `shared/${name}`);
-const CORE = ['pipeline', 'checkpoint', 'rules', 'engine'].map((name) => `shared/${name}`);
+const CORE = ['pipeline', 'checkpoint', 'rules', 'spark', 'engine'].map((name) => `shared/${name}`);
 const ABOVE = ['shared/runtime', 'functions', 'conformance', 'cli', 'cdk'];
 const CONNECTORS = 'shared/connectors';
 const TOOLBOX = 'shared/kit/toolbox.ts';

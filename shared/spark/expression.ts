@@ -1,0 +1,141 @@
+// From an expression's tree to a typed piece of DuckDB's SQL.
+import { nearest } from '../support/nearest.ts';
+import { FUNCTIONS } from './functions/index.ts';
+import { memberOf } from './functions/subscripts.ts';
+import { findColumn, hasTable, type Scope, sameName, unknownColumn, unknownName } from './scope.ts';
+import type { Call, Expression } from './syntax/tree.ts';
+import { cast, tryCast } from './values/cast.ts';
+import { commonType } from './values/coercion.ts';
+import { apply } from './values/entry.ts';
+import { Refusal, refuse } from './values/refusal.ts';
+import { settings } from './values/settings.ts';
+import { BOOLEAN, fieldsOf, isNested, typeName, VOID } from './values/types.ts';
+import { literal, type Value, value } from './values/value.ts';
+
+/** Spark takes these without brackets, where no column has the name. */
+const BARE_CALLS = /^(current_date|current_timestamp)$/i;
+
+export const named = (given: Value, name: string | undefined): Value =>
+  value(given.sql, given.type, { ...given, name });
+
+/** Gives a refusal that has no place yet this one, and names what was refused. */
+export function located<Result>(at: number, translate: () => Result, what?: string): Result {
+  try {
+    return translate();
+  } catch (error) {
+    if (!(error instanceof Refusal) || error.at !== undefined) throw error;
+    throw new Refusal(what ? `${what}: ${error.message}` : error.message, at);
+  }
+}
+
+export function translate(node: Expression, scope: Scope): Value {
+  return located(node.at, () => scope.intercept?.(node, scope) ?? translateNode(node, scope));
+}
+
+export function translateCondition(node: Expression, scope: Scope): Value {
+  const condition = translate(node, scope);
+  if (!/^(boolean|void)$/.test(condition.type.kind))
+    refuse(`A condition must be a boolean, and this is ${typeName(condition.type)}`, node.at);
+  return cast(condition, BOOLEAN);
+}
+
+function translateNode(node: Expression, scope: Scope): Value {
+  switch (node.kind) {
+    case 'literal':
+      return node.value;
+    case 'param': {
+      const params = Object.entries(settings().params ?? {});
+      const found = params.find(([name]) => sameName(name, node.name));
+      return found
+        ? literal(found[1])
+        : unknownName(
+            'parameter',
+            node.name,
+            params.map(([name]) => name),
+          );
+    }
+    case 'name': {
+      const column = findColumn(scope, node.name);
+      if (column) return named(column.value, node.name);
+      if (!BARE_CALLS.test(node.name)) unknownColumn(scope, node.name);
+      return translateCall({ kind: 'call', name: node.name.toLowerCase(), args: [], at: node.at }, scope);
+    }
+    case 'field': {
+      const table = node.of.kind === 'name' && hasTable(scope, node.of.name) ? node.of.name : undefined;
+      const column = table === undefined ? undefined : findColumn(scope, node.name, table);
+      if (!column && table !== undefined && !findColumn(scope, table)) unknownColumn(scope, `${table}.${node.name}`);
+      return named(column?.value ?? memberOf(translate(node.of, scope), node.name), node.name);
+    }
+    case 'alias':
+      return named(translate(node.of, scope), node.names[0]);
+    case 'cast':
+      return named((node.trying ? tryCast : cast)(translate(node.of, scope), node.type), undefined);
+    case 'lambda': {
+      const body = (...given: Value[]): Value => {
+        const columns = node.parameters.map((name, at) => ({ name, value: given[at] ?? literal(null) }));
+        return translate(node.body, { columns, outer: scope, intercept: scope.intercept });
+      };
+      return value('NULL', VOID, { lambda: { arity: node.parameters.length, body } });
+    }
+    case 'subquery':
+      return translateSubquery(node, scope);
+    case 'call':
+      return translateCall(node, scope);
+    default:
+      return refuse('* stands only in a select list, or for the arguments of a function');
+  }
+}
+
+/** The values that `*`, `table.*` or `struct.*` stands for. */
+export function expandStar({ of, except, at }: Expression & { kind: 'star' }, scope: Scope): Value[] {
+  const [first, ...rest] = of;
+  let values: Value[];
+  if (first === undefined || (rest.length === 0 && scope.columns.some(({ table }) => sameName(table, first)))) {
+    values = scope.columns
+      .filter(({ hidden, qualified, table }) => !hidden && (first === undefined ? !qualified : sameName(table, first)))
+      .map((column) => named(column.value, column.name));
+  } else {
+    const path = rest.reduce<Expression>((inner, name) => ({ kind: 'field', of: inner, name, at }), {
+      kind: 'name',
+      name: first,
+      at,
+    });
+    const struct = translate(path, scope);
+    if (struct.type.kind !== 'struct') refuse(`${of.join('.')}.* needs a struct, and has ${typeName(struct.type)}`, at);
+    values = fieldsOf(struct.type).map(({ name }) => memberOf(struct, name));
+  }
+  const names = values.map(({ name = '' }) => name);
+  for (const name of except)
+    if (!names.some((one) => sameName(one, name))) located(at, () => unknownName('column', name, names));
+  return values.filter(({ name }) => !except.some((one) => sameName(name, one)));
+}
+
+export const translateArguments = (args: readonly Expression[], scope: Scope): Value[] =>
+  args.flatMap((arg) => (arg.kind === 'star' ? expandStar(arg, scope) : translate(arg, scope)));
+
+function translateCall(node: Expression & Call, scope: Scope): Value {
+  const entries = FUNCTIONS.get(node.name);
+  if (!entries) {
+    const like = nearest(node.name, [...FUNCTIONS.keys()]);
+    refuse(`The function ${node.name} is not supported in dialect spark. The nearest that is: ${like}`);
+  }
+  if (node.distinct || node.filter || node.ignoreNulls)
+    refuse(`${node.name} takes no DISTINCT, FILTER or IGNORE NULLS`);
+  const args = translateArguments(node.args, scope);
+  const result = located(node.at, () => apply(entries, ...args), node.name);
+  return node.name === '[]' ? result : named(result, undefined);
+}
+
+function translateSubquery({ form, query, operand }: Expression & { kind: 'subquery' }, scope: Scope): Value {
+  const { sql, columns } = scope.subquery?.(query, scope) ?? refuse('A subquery is not supported here');
+  if (form === 'exists') return value(`EXISTS (SELECT 1 FROM (${sql}))`, BOOLEAN);
+  const [column, second] = columns;
+  if (!column || second || (operand && isNested(column.type)))
+    refuse('This subquery must give one column, of single values');
+  const selected = (type = column.type): string =>
+    `(SELECT ${cast(value('__only', column.type), type)} FROM (${sql}) __sub(__only))`;
+  if (!operand) return value(selected(), column.type);
+  const sought = translate(operand, scope);
+  const type = commonType([sought.type, column.type]);
+  return value(`${cast(sought, type)} IN ${selected(type)}`, BOOLEAN);
+}
