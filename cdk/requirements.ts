@@ -107,7 +107,7 @@ interface Section {
 }
 
 /** Which functions use each connector. A source writes only when it hears of a commit. */
-function sectionsOf({ source, rules, transform, sink, listeners }: Pipeline): Section[] {
+function sectionsOf({ source, rules, transform, sinks, listeners }: Pipeline): Section[] {
   const usedBy = (...functions: FunctionName[]) => ({ readers: functions, writers: functions });
   return [
     { section: ['source'], connector: source, readers: FUNCTION_NAMES, writers: ['sink'] },
@@ -117,7 +117,9 @@ function sectionsOf({ source, rules, transform, sink, listeners }: Pipeline): Se
       ...(connector.table.lookup ? usedBy('trigger', 'batch') : usedBy('trigger')),
     })),
     ...(transform ? [{ section: ['transform'], connector: transform, ...usedBy(...FUNCTION_NAMES) }] : []),
-    { section: ['sink'], connector: sink, readers: FUNCTION_NAMES, writers: ['sink'] },
+    ...sinks.map(
+      (connector): Section => ({ section: connector.path, connector, readers: FUNCTION_NAMES, writers: ['sink'] }),
+    ),
     ...listeners.map((connector, index) => ({
       section: ['listeners', index],
       connector,

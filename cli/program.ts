@@ -140,6 +140,7 @@ export function buildProgram(signal: AbortSignal): Command {
   )
     .requiredOption('--batches <first..last>', 'the batches to compute')
     .requiredOption('--to <path>', 'a folder, local or s3://')
+    .option('--sink <name>', 'only what this one of sinks took (default: a folder for each)')
     .option(...rulesFlag);
 
   const deadLetters = program.command('dead-letters').description('records that could not go through');

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import * as z from 'zod';
 import { commitBatch } from '../functions/sink/step.ts';
+import type { Section } from '../shared/kit/connector.ts';
 import type { Sink } from '../shared/kit/sink.ts';
 import { defineSource, type Source } from '../shared/kit/source.ts';
 import type { PipelineDefinition } from '../shared/pipeline/definition.ts';
@@ -13,7 +14,8 @@ export interface TestRow {
 }
 
 /** A new, empty destination. */
-export interface SinkFixture extends Pick<PipelineDefinition, 'sink' | 'plugins' | 'sql'> {
+export interface SinkFixture extends Pick<PipelineDefinition, 'plugins' | 'sql'> {
+  sink: Section;
   /** Every row that a reader sees there, in any order. The input has the columns `id BIGINT, name STRING`. */
   read(): Promise<TestRow[]>;
   close?(): Promise<void>;

@@ -7,8 +7,7 @@ import type { Commit, Counts, TaskResult } from '../../shared/checkpoint/entries
 import { openStaging, STAGED_PREFIX } from '../../shared/checkpoint/staging.ts';
 import { addCounts, noCounts } from '../../shared/checkpoint/tasks.ts';
 import { openStatefulQuery } from '../../shared/engine/stateful-query.ts';
-import type { Sink } from '../../shared/kit/sink.ts';
-import type { Job } from '../../shared/runtime/job.ts';
+import type { Job, JobSink } from '../../shared/runtime/job.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import type { BlobStore } from '../../shared/storage/blobs.ts';
 import { MillraceError } from '../../shared/support/errors.ts';
@@ -18,7 +17,8 @@ export interface Replay {
   runtime: Runtime;
   /** Holds staged output and state. */
   scratch: BlobStore;
-  openSink(job: Job): Promise<Sink>;
+  /** The job's sinks that are replayed, each opening in the replay's folder. */
+  sinksOf(job: Job): JobSink[];
   signal: AbortSignal;
 }
 
@@ -31,7 +31,7 @@ export async function replayBatch(replay: Replay, past: PastBatch, previous: Com
     if (lookup) runtime.logger.warn(`rules.${table} is looked up as it is now, not as these batches saw it.`);
   }
   const stateful = openStatefulQuery(own.query, own.pipeline.stateId, blobs);
-  const job: Job = { ...own, stateful, sink: () => replay.openSink(own) };
+  const job: Job = { ...own, stateful, sinks: replay.sinksOf(own) };
   const start = stateful && (previous ?? (await storedState(replay, job, plan.batchId)));
 
   const staging = (): ReturnType<typeof openStaging> => openStaging(blobs, plan.batchId);
@@ -45,16 +45,21 @@ export async function replayBatch(replay: Replay, past: PastBatch, previous: Com
     stateful && (await mergeTasks({ job, stateful, batch, tasks, previous: start, blobs, staging: staging() }));
 
   const counts = totalOf(merge ? [...tasks, merge] : tasks);
-  await deliver({
-    job,
-    batchId: plan.batchId,
-    results: merge ? [merge] : tasks,
-    blobs,
-    signal,
-    async onRefused(_, letters) {
-      addCounts(counts, { output: -letters.length, deadLetters: letters.length });
-    },
-  });
+  for (const { config, columns, open } of job.sinks) {
+    await deliver({
+      sink: await open(),
+      name: config.name,
+      columns,
+      session: job.query.session,
+      batchId: plan.batchId,
+      results: merge ? [merge] : tasks,
+      blobs,
+      signal,
+      async onRefused(_, refusals) {
+        addCounts(counts, { output: -refusals.length, deadLetters: refusals.length });
+      },
+    });
+  }
   await blobs.deleteAll(STAGED_PREFIX);
   return { ...past.commit, counts, state: merge?.state };
 }

@@ -3,6 +3,7 @@ import { waitingDeadLetters } from '../../shared/checkpoint/dead-letter-store.ts
 import type { Commit } from '../../shared/checkpoint/entries.ts';
 import { cacheHitRateOf, sumHits, tasksOf } from '../../shared/checkpoint/tasks.ts';
 import type { Pipeline, RuleTableConfig } from '../../shared/pipeline/pipeline.ts';
+import { describeSinks } from '../../shared/pipeline/sinks.ts';
 import { inForceAt } from '../../shared/rules/keeping/schedule.ts';
 import { openStateLog } from '../../shared/rules/keeping/state.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
@@ -55,7 +56,7 @@ export function statusReader(target: Target, runtime: Runtime, batchCount: numbe
         isDeployed: target.stack !== undefined,
       }),
       source: pipeline.source.definition.name,
-      sink: pipeline.sink.definition.name,
+      sink: describeSinks(pipeline.sinks),
       triggerMs,
       timeZone: pipeline.timeZone,
       halt,

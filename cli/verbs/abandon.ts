@@ -1,5 +1,6 @@
 import { giveUp, type UnfinishedBatch, unfinishedBatch } from '../../functions/sink/give-up.ts';
-import type { LastWritten } from '../../shared/kit/sink.ts';
+import { countsBySink, outputTo } from '../../shared/checkpoint/tasks.ts';
+import { DEFAULT_SINK, findSink, sinkId } from '../../shared/pipeline/sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { MillraceError } from '../../shared/support/errors.ts';
 import type { Target, Verb } from '../target/target.ts';
@@ -7,6 +8,8 @@ import { plural } from '../target/terminal.ts';
 import { openStarted } from './control.ts';
 
 interface Repeat {
+  /** Which of `sinks`. */
+  sink?: string;
   task: number;
   rows: number;
   /** False where the destination showed that it had not got this far. Null where it could not be asked. */
@@ -25,7 +28,7 @@ export const abandon: Verb<{ batch?: number }> = async (target, { batch: wanted 
   }
 
   const { batchId, from, end, pipelineVersion } = batch.plan;
-  const pipelineId = (await runtime.checkpoint.facts.identity.get())?.id;
+  const pipelineId = (await runtime.checkpoint.facts.identity.get())?.id ?? '';
   const mayRepeat = await repeatsOf(target, runtime, batch, pipelineId);
   const abandoned = wanted !== undefined;
   const lines = [
@@ -33,7 +36,13 @@ export const abandon: Verb<{ batch?: number }> = async (target, { batch: wanted 
     ...describeRepeats(mayRepeat),
   ];
   if (mayRepeat.length > 0) {
-    lines.push(`In a folder, they are the files part-${String(batchId).padStart(10, '0')}-*-${pipelineId}.*`);
+    const sinks = new Set(mayRepeat.map(({ sink }) => sink));
+    for (const sink of sinks) {
+      const files = `part-${String(batchId).padStart(10, '0')}-*-${sinkId(pipelineId, sink ?? DEFAULT_SINK)}.*`;
+      lines.push(`In a folder, ${sink ? `those of sinks.${sink}` : 'they'} are the files ${files}`);
+    }
+    if (sinks.size > 1 && !abandoned)
+      lines.push('If one sink holds the batch, take it out of sinks instead: the others then repeat nothing.');
     if (pipelineVersion === control.pipelineVersion)
       lines.push('The pipeline has not changed since the batch was planned, so the same sink would get them twice.');
   }
@@ -45,24 +54,30 @@ async function repeatsOf(
   { stack }: Target,
   runtime: Runtime,
   { plan, exposed }: UnfinishedBatch,
-  id: string | undefined,
+  checkpointId: string,
 ): Promise<Repeat[]> {
-  if (!exposed.some((rows) => rows > 0)) return [];
-  async function ask(): Promise<LastWritten[] | undefined> {
-    const pipeline = await runtime.planned(plan.pipelineVersion);
-    return runtime.connectors.lastWritten({ ...pipeline, sink: pipeline.formerSink ?? pipeline.sink });
+  const names = Object.keys(countsBySink(...exposed));
+  if (names.length === 0) return [];
+  const pipeline = await runtime.planned(plan.pipelineVersion).catch(() => undefined);
+  const receipts = await runtime.checkpoint.batches.receipts(plan.batchId);
+  const repeats: Repeat[] = [];
+  for (const name of names) {
+    const sink = pipeline && findSink(pipeline.sinks, name);
+    const hasAll = receipts.has(name) && !receipts.get(name)?.leftOut;
+    // A stack's sink is seldom in reach from where an operator sits.
+    const shown =
+      sink && !stack && !hasAll
+        ? await runtime.connectors.lastWritten(pipeline, sink.former ?? sink).catch(() => undefined)
+        : undefined;
+    // A destination that shows nothing at all may have been emptied, or moved with its rows.
+    const last = shown?.find(({ pipelineId }) => pipelineId === sinkId(checkpointId, name));
+    for (const [task, result] of exposed.entries()) {
+      const rows = outputTo(name, result);
+      const reached = last ? (last.batchId - plan.batchId || last.index - task) >= 0 : hasAll || null;
+      if (rows > 0) repeats.push({ ...(name !== DEFAULT_SINK && { sink: name }), task, rows, reached });
+    }
   }
-  // A stack's sink is seldom in reach from where an operator sits.
-  const shown = stack ? undefined : await ask().catch(() => undefined);
-  // A destination that shows nothing at all may have been emptied, or moved with its rows.
-  const last = shown?.find(({ pipelineId }) => pipelineId === id);
-  return exposed
-    .map((rows, task) => ({
-      task,
-      rows,
-      reached: last ? (last.batchId - plan.batchId || last.index - task) >= 0 : null,
-    }))
-    .filter(({ rows }) => rows > 0);
+  return repeats;
 }
 
 function describeRepeats(repeats: readonly Repeat[]): string[] {
@@ -71,6 +86,9 @@ function describeRepeats(repeats: readonly Repeat[]): string[] {
   const notes = { true: 'the destination got this far', false: 'not there just now', null: 'may be there' };
   return [
     `Up to ${plural(total, 'row')} may be in its destination already, and would then be written a second time:`,
-    ...repeats.map(({ task, rows, reached }) => `  task ${task}: ${plural(rows, 'row')}, ${notes[`${reached}`]}`),
+    ...repeats.map(
+      ({ sink, task, rows, reached }) =>
+        `  ${sink ? `sinks.${sink}, ` : ''}task ${task}: ${plural(rows, 'row')}, ${notes[`${reached}`]}`,
+    ),
   ];
 }

@@ -1,7 +1,12 @@
+import { describeSinks } from '../../shared/pipeline/sinks.ts';
 import { proposeDeclared, versionOf } from '../../shared/runtime/adopt.ts';
 import { verifyPipeline } from '../../shared/runtime/verify.ts';
+import type { Column } from '../../shared/sql/sql-session.ts';
 import type { Verb } from '../target/target.ts';
 import { plural } from '../target/terminal.ts';
+
+const typed = (columns: readonly Column[]) => columns.map(({ name, type }) => ({ name, type: String(type) }));
+const listed = (columns: readonly Column[]): string => columns.map(({ name, type }) => `${name} ${type}`).join(', ');
 
 export const check: Verb = async (target) => {
   const runtime = await target.open('read');
@@ -23,8 +28,13 @@ export const check: Verb = async (target) => {
       rows,
       ...(lookup && { lookup }),
     })),
-    columns: job.output.columns.map(({ name, type }) => ({ name, type: String(type) })),
-    sink: pipeline.sink.definition.name,
+    columns: typed(job.output.columns),
+    sink: describeSinks(pipeline.sinks),
+    sinks: job.sinks.map(({ config, columns }) => ({
+      name: config.name,
+      format: config.definition.name,
+      columns: typed(columns),
+    })),
   };
   await target.show(
     report,
@@ -35,8 +45,10 @@ export const check: Verb = async (target) => {
         ({ table, version, rows, lookup }) =>
           `  rules   ${table}: ${lookup ? 'looked up by key' : plural(rows, 'row')}, version ${version}`,
       ),
-      `  output  ${report.columns.map(({ name, type }) => `${name} ${type}`).join(', ')}`,
-      `  sink    ${report.sink}`,
+      `  output  ${listed(job.output.columns)}`,
+      ...job.sinks.map(
+        ({ config, query, columns }) => `  sink    ${describeSinks([config])}${query ? `: ${listed(columns)}` : ''}`,
+      ),
     ].join('\n'),
   );
 };

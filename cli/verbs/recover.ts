@@ -3,6 +3,7 @@
 import { type Checkpoint, openCheckpoint } from '../../shared/checkpoint/checkpoint.ts';
 import { openStores } from '../../shared/checkpoint/stores/open-stores.ts';
 import type { LastWritten } from '../../shared/kit/sink.ts';
+import { DEFAULT_SINK, type SinkConfig, saidBy, sinkId } from '../../shared/pipeline/sinks.ts';
 import { SOURCE_PREFIX } from '../../shared/runtime/connectors.ts';
 import { MillraceError, messageOf } from '../../shared/support/errors.ts';
 import { redact } from '../../shared/support/redact.ts';
@@ -16,6 +17,12 @@ interface RecoverFlags {
   position?: string;
   name?: string;
   yes?: boolean;
+}
+
+interface Found {
+  sink: SinkConfig;
+  written: LastWritten[] | null;
+  repeats: Repeats;
 }
 
 const LOST = [
@@ -42,32 +49,39 @@ export const recover: Verb<RecoverFlags> = async (target, flags) => {
   else if (flags.log !== undefined) known = await fromLog(flags.log, name);
   else if (flags.position !== undefined) known = fromPosition(flags.position);
 
-  const written = await reader.connectors.lastWritten(pipeline, known?.pipelineId).catch((error: unknown) => {
-    target.logger.warn(redact(`The sink cannot be asked what it holds. ${messageOf(error)}`));
-    return undefined;
-  });
-  const shown = (written ?? []).map(
-    ({ pipelineId, batchId, index }) =>
-      `The sink holds output of pipeline id ${pipelineId} up to batch ${batchId}, task ${index}.`,
+  const found: Found[] = [];
+  for (const sink of pipeline.sinks) {
+    const written = await reader.connectors.lastWritten(pipeline, sink, known?.pipelineId).catch((error: unknown) => {
+      target.logger.warn(redact(saidBy(sink, `The sink cannot be asked what it holds. ${messageOf(error)}`)));
+      return undefined;
+    });
+    found.push({ sink, written: written ?? null, repeats: known ? repeatsAfter(known, sink, written) : null });
+  }
+  const shown = found.flatMap(({ sink, written }) =>
+    (written ?? []).map(({ pipelineId, batchId, index }) =>
+      saidBy(sink, `The sink holds output of pipeline id ${pipelineId} up to batch ${batchId}, task ${index}.`),
+    ),
   );
+  const sinks = Object.fromEntries(found.map(({ sink, ...rest }) => [sink.name, rest]));
+  const alone = sinks[DEFAULT_SINK];
+  const details = found.length === 1 && alone ? alone : { written: null, repeats: null, sinks };
   if (!known) {
     const ask = 'Say where the old checkpoint stood, with --from, --log or --position.';
     if (flags.yes) throw new MillraceError('BAD_USAGE', ask);
-    return target.show({ started: false, written: written ?? null }, [...shown, ask].join('\n'));
+    return target.show({ started: false, ...details, repeats: undefined }, [...shown, ask].join('\n'));
   }
 
   if (flags.yes) await start(target, known, old);
-  const repeats = repeatsAfter(known, written);
   const lines = [
     `${target.name} ${flags.yes ? 'will' : 'would'} go on from ${JSON.stringify(known.position).slice(0, 2000)}.`,
     ...shown,
-    describeRepeats(known, repeats),
+    ...found.map(({ sink, repeats }) => saidBy(sink, describeRepeats(known, repeats))),
     ...LOST,
     flags.yes
       ? 'Do not run the old checkpoint again.'
       : 'Nothing is changed yet. Stop every runner of the old checkpoint, and add --yes.',
   ];
-  await target.show({ started: Boolean(flags.yes), ...known, written: written ?? null, repeats }, lines.join('\n'));
+  await target.show({ started: Boolean(flags.yes), ...known, ...details }, lines.join('\n'));
 };
 
 function alreadyBegun({ name }: Target): MillraceError {
@@ -78,8 +92,13 @@ function alreadyBegun({ name }: Target): MillraceError {
 }
 
 /** The old batches that are written again. Null where that cannot be known. */
-function repeatsAfter({ pipelineId, batchId }: LastKnown, written: LastWritten[] | undefined): Repeats {
-  const last = written?.find((entry) => entry.pipelineId === pipelineId);
+function repeatsAfter(
+  { pipelineId, batchId }: LastKnown,
+  { name }: SinkConfig,
+  written: LastWritten[] | undefined,
+): Repeats {
+  const id = pipelineId && sinkId(pipelineId, name);
+  const last = written?.find((entry) => entry.pipelineId === id);
   if (!last || batchId === undefined) return null;
   return last.batchId <= batchId ? 'none' : { fromBatch: batchId + 1, toBatch: last.batchId, toTask: last.index };
 }

@@ -6,7 +6,7 @@ import { withoutBadRecords } from '../../shared/engine/bad-records.ts';
 import { addEventTimes, takeCensus } from '../../shared/engine/census.ts';
 import type { BatchFacts } from '../../shared/engine/input/input-relation.ts';
 import { lookUp } from '../../shared/engine/look-up.ts';
-import type { Staged } from '../../shared/engine/output.ts';
+import type { Staged } from '../../shared/engine/sink-stager.ts';
 import type { InputChunk } from '../../shared/formats/records/input-chunk.ts';
 import type { Job } from '../../shared/runtime/job.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
@@ -14,6 +14,7 @@ import { codeOf } from '../../shared/support/errors.ts';
 import { withScratch } from '../../shared/support/scratch.ts';
 import { expectNoHarm } from './find-harm.ts';
 import { readChunks } from './read-chunks.ts';
+import { redriveOutput } from './redrive-output.ts';
 import { openTaskOutput } from './task-output.ts';
 
 export interface TaskSpec {
@@ -31,7 +32,7 @@ export function computeTask(runtime: Runtime, spec: TaskSpec): Promise<TaskResul
   const { job, batch, work, staging, signal, pinned = {} } = spec;
   return withScratch(async (folder) => {
     const { query, stateful, output } = job;
-    const stager = output.open(await job.sink(), join(folder, 'output'));
+    const stager = await output.open(job.sinks, batch, join(folder, 'output'));
     const result = openTaskOutput(job.pipeline, staging, folder);
     let eventTimes: EventTimes | undefined;
     /** A chunk's output is stored while the next is read. */
@@ -42,7 +43,7 @@ export function computeTask(runtime: Runtime, spec: TaskSpec): Promise<TaskResul
       const partial = join(folder, 'partial');
       mkdirSync(partial, { recursive: true });
       await stateful.stage(records, batch, partial);
-      return { rows: 0, folders: [partial], rejected: [] };
+      return { folders: [{ folder: partial, rows: 0 }], rejected: [] };
     }
 
     async function onChunk(chunk: InputChunk): Promise<void> {
@@ -87,7 +88,7 @@ export function computeTask(runtime: Runtime, spec: TaskSpec): Promise<TaskResul
         result.count({ input: letters.length });
         // An old row of an aggregate must not overwrite a newer one, so these stay dead letters.
         if (stateful) result.addDeadLetters(letters);
-        else await result.addStaged(await stager.restage(letters));
+        else await redriveOutput(runtime, { sinks: job.pipeline.sinks, stager, result }, letters);
       },
     }).finally(() => storing);
     await result.addStaged(await stager.finish());

@@ -10,7 +10,7 @@ export interface ChunkReader {
   folder: string;
   signal: AbortSignal;
   onChunk(chunk: InputChunk): Promise<void>;
-  /** In a redrive: dead letters that are output rows, and so do not go through the SQL again. */
+  /** In a redrive: dead letters that are output rows, and so do not go through the pipeline's SQL again. */
   onOutputLetters(letters: DeadLetter[]): Promise<void>;
 }
 
@@ -54,7 +54,7 @@ export async function readChunks(
     const outputLetters: DeadLetter[] = [];
     for (const blob of work.deadLetters) {
       for await (const letter of checkpoint.deadLetters.read(blob)) {
-        if (letter.stage === 'sink') outputLetters.push(letter);
+        if (letter.stage === 'sink' || letter.sink !== undefined) outputLetters.push(letter);
         else if (letter.range) await source.read([letter.range], writer, signal);
         else writer.redrive(letter);
         if (writer.full) await writer.flush();

@@ -1,12 +1,13 @@
 import { appendFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { encodeDeadLetters } from '../../shared/checkpoint/dead-letter-store.ts';
-import type { Counts, TaskResult } from '../../shared/checkpoint/entries.ts';
+import { encodeDeadLetters, sinkOfLetter } from '../../shared/checkpoint/dead-letter-store.ts';
+import type { Counts, SinkCounts, TaskResult } from '../../shared/checkpoint/entries.ts';
 import type { Staging } from '../../shared/checkpoint/staging.ts';
-import { addCounts, noCounts } from '../../shared/checkpoint/tasks.ts';
-import type { Staged } from '../../shared/engine/output.ts';
+import { addCounts, addSinkCounts, noCounts } from '../../shared/checkpoint/tasks.ts';
+import type { Staged } from '../../shared/engine/sink-stager.ts';
 import { type DeadLetter, describeOrigin } from '../../shared/formats/records/dead-letter.ts';
 import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
+import { givenName } from '../../shared/pipeline/sinks.ts';
 import { MillraceError } from '../../shared/support/errors.ts';
 
 /** Collects what a task produces, on disk as it comes, and gives the seal for it. */
@@ -14,45 +15,60 @@ export interface TaskOutput {
   count(counts: Partial<Counts>): void;
   addStaged(staged: Staged): Promise<void>;
   addDeadLetters(letters: readonly DeadLetter[]): void;
+  /** For letters that a redrive did not try, which are no reason to stop. */
+  keepDeadLetters(letters: readonly DeadLetter[]): void;
   finish(): Promise<TaskResult>;
 }
 
-export function badRecordError({ origin, cause }: DeadLetter): MillraceError {
+export function badRecordError({ origin, cause, sink }: DeadLetter): MillraceError {
   return new MillraceError(
     'BAD_RECORD',
-    `Bad record at ${describeOrigin(origin)}: ${cause.replace(/\.$/, '')}. Mend the schema or the SQL, or set onBadRecord: deadLetter.`,
+    `Bad record at ${describeOrigin(origin)}${sink ? `, for sinks.${sink}` : ''}: ${cause.replace(/\.$/, '')}. Mend the schema or the SQL, or set onBadRecord: deadLetter.`,
   );
 }
 
 export function openTaskOutput({ onBadRecord }: Pipeline, staging: Staging, folder: string): TaskOutput {
   const counts = noCounts();
   const lettersPath = join(folder, 'dead-letters.jsonl');
+  const sinks: Record<string, SinkCounts> = {};
+  let namesSinks: true | undefined;
   let firstCause: string | undefined;
 
   function addDeadLetters(letters: readonly DeadLetter[]): void {
-    if (letters.length === 0) return;
     // A miss or a late record is no bad record: it is a dead letter only where an option of its own asks for that.
     const bad = letters.find(({ stage }) => stage !== 'miss' && stage !== 'late');
     if (bad && onBadRecord === 'fail') throw badRecordError(bad);
+    keepDeadLetters(letters);
+  }
+
+  function keepDeadLetters(letters: readonly DeadLetter[]): void {
+    if (letters.length === 0) return;
     firstCause ??= letters[0]?.cause;
     counts.deadLetters += letters.length;
+    for (const letter of letters) {
+      const sink = sinkOfLetter(letter);
+      if (sink !== undefined) addSinkCounts(sinks, sink, { deadLetters: 1 });
+      if (letter.sink !== undefined) namesSinks = true;
+    }
     appendFileSync(lettersPath, encodeDeadLetters(letters));
   }
 
   return {
     addDeadLetters,
+    keepDeadLetters,
     count: (part) => addCounts(counts, part),
-    async addStaged({ rows, folders, rejected }) {
-      counts.output += rows;
+    async addStaged({ folders, rejected }) {
       addDeadLetters(rejected);
-      for (const filled of folders) {
-        await staging.addFolder(filled);
+      for (const { folder: filled, rows, sink } of folders) {
+        counts.output += rows;
+        if (sink) addSinkCounts(sinks, sink.name, { output: rows });
+        await staging.addFolder(filled, sink && givenName(sink));
         rmSync(filled, { recursive: true });
       }
     },
     async finish() {
       const deadLetters = counts.deadLetters > 0 ? await staging.put(lettersPath) : undefined;
-      return { kind: 'done', files: staging.files, counts, deadLetters, firstCause };
+      return { kind: 'done', files: staging.files, counts, sinks, deadLetters, namesSinks, firstCause };
     },
   };
 }

@@ -5,9 +5,10 @@ import type {
   Halt,
   Plan,
   RateEstimate,
+  SinkCounts,
   TaskResult,
 } from '../../shared/checkpoint/entries.ts';
-import { noCounts, rangesOf, sizeOf } from '../../shared/checkpoint/tasks.ts';
+import { addCounts, countsBySink, noCounts, rangesOf, sizeOf } from '../../shared/checkpoint/tasks.ts';
 import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
 import { nextEstimate } from '../../shared/runtime/progress/backpressure.ts';
 import { nextTick } from '../../shared/runtime/progress/schedule.ts';
@@ -20,9 +21,29 @@ export interface Closing {
 
 export interface Outcome {
   counts: Counts;
+  sinks: Record<string, SinkCounts>;
   eventTimes: EventTimes | undefined;
   merge: TaskResult | undefined;
   halt: Halt | undefined;
+}
+
+/** What the sealed results come to, once the sinks have refused some rows and removed ones are left out. */
+export function finalCounts(
+  { sinks: configs }: Pipeline,
+  results: readonly TaskResult[],
+  { refused, leftOut }: { refused: ReadonlyMap<string, number>; leftOut: readonly string[] },
+): Pick<Outcome, 'counts' | 'sinks'> {
+  const counts = results.reduce((total, result) => addCounts(total, result.counts), noCounts());
+  const staged = countsBySink(...results);
+  const sinks = configs.map(({ name }): [string, SinkCounts] => {
+    const { output = 0, deadLetters = 0 } = staged[name] ?? {};
+    const refusals = refused.get(name) ?? 0;
+    const isLeftOut = leftOut.includes(name);
+    addCounts(counts, { output: isLeftOut ? -output : -refusals, deadLetters: refusals });
+    if (isLeftOut) return [name, { output: 0, deadLetters, unwritten: output }];
+    return [name, { output: output - refusals, deadLetters: deadLetters + refusals }];
+  });
+  return { counts, sinks: Object.fromEntries(sinks) };
 }
 
 /** A commit that changes nothing but the batch id, so that the same input is planned again. */
@@ -50,7 +71,7 @@ export function abandoningCommit({ plan, previous, now }: Closing, halt: Halt | 
 export function completingCommit(
   closing: Closing,
   pipeline: Pipeline,
-  { counts, eventTimes, merge, halt }: Outcome,
+  { counts, sinks, eventTimes, merge, halt }: Outcome,
 ): Commit {
   const { plan, previous } = closing;
   const { abandoned: _, ...base } = abandoningCommit(closing, halt);
@@ -60,6 +81,7 @@ export function completingCommit(
     ...base,
     position: plan.end,
     counts,
+    sinks,
     retainedFrom: Math.max(base.retainedFrom, plan.batchId + 1 - pipeline.retainBatches),
     behind: plan.behind,
     cutShort: plan.cutShort,

@@ -1,8 +1,10 @@
 // Where an open batch is written once the sink's address has changed. A sink skips a repeat only by what the
 // destination itself remembers, so an address is followed blindly only if that memory is there too.
 import type { Plan } from '../../shared/checkpoint/entries.ts';
-import type { PlannedPipeline } from '../../shared/pipeline/earlier-version.ts';
+import { outputTo } from '../../shared/checkpoint/tasks.ts';
+import type { PlannedSink } from '../../shared/pipeline/earlier-version.ts';
 import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
+import { type SinkConfig, saidBy, sinkId } from '../../shared/pipeline/sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { MillraceError, messageOf } from '../../shared/support/errors.ts';
 
@@ -11,30 +13,29 @@ const RECENT_COMMITS = 20;
 
 export async function writeToDestination(
   runtime: Runtime,
-  { plan, pipeline, signal }: { plan: Plan; pipeline: PlannedPipeline; signal: AbortSignal },
-  write: (through: Pipeline) => Promise<void>,
+  { plan, pipeline, sink, signal }: { plan: Plan; pipeline: Pipeline; sink: PlannedSink; signal: AbortSignal },
+  write: (through: SinkConfig) => Promise<void>,
 ): Promise<void> {
   const { batchId } = plan;
-  const { formerSink, sink } = pipeline;
+  const { former } = sink;
   // An address that is a secret, or in the environment, can change with no new version: but only between processes.
-  const mayHaveMoved = formerSink || (sink.definition.connection && plan.plannedAt < runtime.declaredAt);
-  if (!mayHaveMoved || !sink.definition.lastWritten) return write(pipeline);
+  const mayHaveMoved = former || (sink.definition.connection && plan.plannedAt < runtime.declaredAt);
+  if (!mayHaveMoved || !sink.definition.lastWritten) return write(sink);
 
   const commits = await runtime.checkpoint.batches.commits(RECENT_COMMITS);
-  const expected = commits.find(({ counts }) => counts.output > 0)?.batchId;
-  if (expected === undefined && !formerSink) return write(pipeline);
-  if ((await lastBatchAt(runtime, pipeline)) >= (expected ?? batchId)) return write(pipeline);
+  const expected = commits.find((commit) => outputTo(sink.name, commit) > 0)?.batchId;
+  if (expected === undefined && !former) return write(sink);
+  if ((await lastBatchAt(runtime, pipeline, sink)) >= (expected ?? batchId)) return write(sink);
 
   let isUntouched = false;
-  if (formerSink) {
-    const former = { ...pipeline, sink: formerSink };
+  if (former) {
     try {
       // Looking is quick to fail, where a write keeps trying.
-      await lastBatchAt(runtime, former);
+      await lastBatchAt(runtime, pipeline, former);
       return await write(former);
     } catch (error) {
       if (signal.aborted) throw error;
-      isUntouched = (await lastBatchAt(runtime, former).catch(() => batchId)) < batchId;
+      isUntouched = (await lastBatchAt(runtime, pipeline, former).catch(() => batchId)) < batchId;
       if (!isUntouched && expected !== undefined) throw notTheSame(error, expected);
     }
   }
@@ -42,13 +43,15 @@ export async function writeToDestination(
   const repeats = isUntouched
     ? 'The former address showed none of it.'
     : 'If that is another destination than before, any rows of it that the former one took are now in both.';
-  runtime.logger.warn(`Batch ${batchId} is written whole to the sink's present address, which ${lacks}. ${repeats}`);
-  return write(pipeline);
+  runtime.logger.warn(
+    saidBy(sink, `Batch ${batchId} is written whole to the sink's present address, which ${lacks}. ${repeats}`),
+  );
+  return write(sink);
 }
 
-async function lastBatchAt({ connectors, events }: Runtime, pipeline: Pipeline): Promise<number> {
-  const { id } = await events.ids();
-  return (await connectors.lastWritten(pipeline))?.find(({ pipelineId }) => pipelineId === id)?.batchId ?? -1;
+async function lastBatchAt({ connectors, events }: Runtime, pipeline: Pipeline, sink: SinkConfig): Promise<number> {
+  const id = sinkId((await events.ids()).id, sink.name);
+  return (await connectors.lastWritten(pipeline, sink))?.find(({ pipelineId }) => pipelineId === id)?.batchId ?? -1;
 }
 
 function notTheSame(error: unknown, expected: number): MillraceError {

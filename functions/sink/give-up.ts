@@ -12,8 +12,8 @@ export interface UnfinishedBatch {
   plan: Plan;
   seals: Map<string, Seal>;
   previous: Commit | undefined;
-  /** The rows of each task that the sink is given, by its index. Empty while the batch cannot have reached the sink. */
-  exposed: number[];
+  /** The output that the sinks are given, by each task's index. Empty while the batch cannot have reached them. */
+  exposed: TaskResult[];
   /** A task that the sink still waits for. */
   unsealed?: string;
 }
@@ -35,7 +35,7 @@ export async function unfinishedBatch({ batches }: Checkpoint): Promise<Unfinish
   if (unsealed !== undefined) return { ...found, unsealed };
   // Only compiling would tell whether there is a merge. If so the tasks count no output; if not, its seal is never read.
   const results = merged ? [merged] : tasks.map(({ seal }) => seal as TaskResult);
-  return { ...found, exposed: results.map(({ counts }) => counts.output), unsealed: merge ? undefined : MERGE_TASK };
+  return { ...found, exposed: results, unsealed: merge ? undefined : MERGE_TASK };
 }
 
 /** Closes a batch so that its input is planned again. Returns it as it was closed, or nothing if it ended otherwise. */

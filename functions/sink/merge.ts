@@ -24,7 +24,7 @@ export function mergeTasks({ job, stateful, batch, tasks, previous, blobs, stagi
   return withScratch(async (folder) => {
     const result = openTaskOutput(job.pipeline, staging, folder);
     const files = tasks.flatMap((task) => task.files);
-    const stager = job.output.open(await job.sink(), join(folder, 'output'));
+    const stager = await job.output.open(job.sinks, batch, join(folder, 'output'));
     try {
       await job.query.beginBatch(batch);
       const { state, progress, duplicates } = await stateful.merge({

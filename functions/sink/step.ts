@@ -1,6 +1,6 @@
 import { SUPERSEDED } from '../../shared/checkpoint/batch-log.ts';
 import type { Commit, Halt, PinnedRules, Plan, Seal, TaskResult } from '../../shared/checkpoint/entries.ts';
-import { addCounts, MERGE_TASK, noCounts, tasksOf } from '../../shared/checkpoint/tasks.ts';
+import { MERGE_TASK, tasksOf } from '../../shared/checkpoint/tasks.ts';
 import { addEventTimes } from '../../shared/engine/census.ts';
 import type { Progress } from '../../shared/kit/progress.ts';
 import type { RuleTableConfig } from '../../shared/pipeline/pipeline.ts';
@@ -10,11 +10,11 @@ import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { MillraceError } from '../../shared/support/errors.ts';
 import { openPlan, sealAttempt } from '../batch/seal-attempt.ts';
 import { afterCommit, discardStaged } from './after-commit.ts';
-import { abandoningCommit, completingCommit } from './build-commit.ts';
-import { keepDeadLetters, storeRefusals, tooManyDeadLetters } from './dead-letters.ts';
-import { deliver } from './deliver.ts';
-import { withWayOn, writeToDestination } from './destination.ts';
+import { abandoningCommit, completingCommit, finalCounts } from './build-commit.ts';
+import { keepDeadLetters, tooManyDeadLetters } from './dead-letters.ts';
+import { withWayOn } from './destination.ts';
 import { mergeTasks } from './merge.ts';
+import { writeSinks } from './write-sinks.ts';
 
 export type SinkResult =
   /** Stop if `commit.halt` is set. */
@@ -33,7 +33,7 @@ interface OpenBatch {
   signal: AbortSignal;
 }
 
-/** Writes a sealed batch to the sink and commits it. It is safe to run any number of times at once. */
+/** Writes a sealed batch to its sinks and commits it. It is safe to run any number of times at once. */
 export async function commitBatch(runtime: Runtime, batchId: number, signal: AbortSignal): Promise<SinkResult> {
   const { batches } = runtime.checkpoint;
   const [plan, seals] = await Promise.all([batches.plan(batchId), batches.seals(batchId)]);
@@ -64,8 +64,8 @@ async function finish(runtime: Runtime, open: OpenBatch): Promise<SinkResult> {
   if (tasks.length < taskSeals.length) return { kind: 'incomplete' };
 
   const pipeline = await runtime.planned(plan.pipelineVersion);
-  const counts = tasks.reduce((total, task) => addCounts(total, task.counts), noCounts());
-  const flood = tooManyDeadLetters(pipeline, plan, counts, tasks.find((task) => task.firstCause)?.firstCause);
+  const staged = finalCounts(pipeline, tasks, { refused: new Map(), leftOut: [] });
+  const flood = tooManyDeadLetters(pipeline, plan, staged, tasks.find((task) => task.firstCause)?.firstCause);
   if (flood) return abandon(runtime, open, flood);
 
   const job = await runtime.jobs.get(pipeline, plan.rules);
@@ -81,31 +81,27 @@ async function finish(runtime: Runtime, open: OpenBatch): Promise<SinkResult> {
     if (seal.kind === 'failed') return abandon(runtime, open, seal);
     merge = seal as TaskResult;
     seals.set(MERGE_TASK, merge);
-    addCounts(counts, merge.counts);
   }
 
   const { batchId } = plan;
-  await writeToDestination(runtime, { plan, pipeline, signal }, async (through) =>
-    deliver({
-      job: through === pipeline ? job : await runtime.jobs.get(through, plan.rules),
-      batchId,
-      isRedrive: plan.redriveThrough !== undefined,
-      results: merge ? [merge] : tasks,
-      blobs: checkpoint.blobs,
-      signal,
-      onRefused: (index, letters) => storeRefusals(runtime, batchId, index, letters),
-    }),
-  );
-  const { refused, firstCause } = await keepDeadLetters(runtime, plan, merge ? [...tasks, merge] : tasks);
-  addCounts(counts, { output: -refused, deadLetters: refused });
+  const leftOut = await writeSinks(runtime, { plan, pipeline, job, results: merge ? [merge] : tasks, signal });
+  if (leftOut === SUPERSEDED) return { kind: 'superseded' };
+  const results = merge ? [...tasks, merge] : tasks;
+  const { refused, firstCause } = await keepDeadLetters(runtime, plan, results, leftOut);
+  const counted = finalCounts(pipeline, results, { refused, leftOut });
   for (const [table, { version }] of Object.entries(plan.rules)) {
     if (previous?.abandoned || previous?.ruleVersions[table] !== version)
       await recordInForce(checkpoint, { table, version, batchId, at: plan.plannedAt });
   }
 
   const eventTimes = tasks.map((task) => task.eventTimes).reduce(addEventTimes, undefined);
-  const halt = refused > 0 ? tooManyDeadLetters(pipeline, plan, counts, firstCause) : undefined;
-  const commit = completingCommit({ plan, previous, now: clock.now() }, pipeline, { counts, eventTimes, merge, halt });
+  const halt = refused.size > 0 ? tooManyDeadLetters(pipeline, plan, counted, firstCause) : undefined;
+  const commit = completingCommit({ plan, previous, now: clock.now() }, pipeline, {
+    ...counted,
+    eventTimes,
+    merge,
+    halt,
+  });
   if (!(await addCommit(runtime, open, commit))) return { kind: 'superseded' };
   const stateOperators = merge?.stateProgress ?? [];
   return {

@@ -1,6 +1,6 @@
 // A deployment that moves the sink also takes the former destination out of the role. A batch that was open then can
 // never be finished there, so it is given up, and its input goes whole to the new destination.
-import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
+import { type SinkConfig, sinkId } from '../../shared/pipeline/sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import type { Memory, TurnEvent } from '../lambda/contract.ts';
 import { giveUp } from '../sink/give-up.ts';
@@ -18,16 +18,20 @@ export async function leaveLostDestination(runtime: Runtime, batchId: number): P
   const { batches, control, facts } = runtime.checkpoint;
   const [plan, current] = await Promise.all([batches.plan(batchId), control.current()]);
   if (!plan || !current || plan.pipelineVersion === current.pipelineVersion) return undefined;
-  const former = destinationsOf(await runtime.planned(plan.pipelineVersion));
-  const present = destinationsOf(await runtime.pipeline(current.pipelineVersion));
+  const [sink, second] = (await runtime.planned(plan.pipelineVersion)).sinks;
+  // The other sinks would get the batch twice.
+  if (!sink || second) return undefined;
+  const former = destinationsOf(sink);
+  const present = (await runtime.pipeline(current.pipelineVersion)).sinks.flatMap(destinationsOf);
   // A sink that still writes to any of them would get the same rows twice.
   if (former.length === 0 || present.includes('*') || former.some((name) => name === '*' || present.includes(name))) {
     return undefined;
   }
   const batch = await giveUp(runtime, batchId);
   if (!batch) return undefined;
-  const rows = batch.exposed.reduce((sum, count) => sum + count, 0);
-  const files = `part-${String(batchId).padStart(10, '0')}-*-${(await facts.identity.get())?.id}.*`;
+  const rows = batch.exposed.reduce((sum, { counts }) => sum + counts.output, 0);
+  const id = sinkId((await facts.identity.get())?.id ?? '', sink.name);
+  const files = `part-${String(batchId).padStart(10, '0')}-*-${id}.*`;
   return (
     `Batch ${batchId} may no longer write to ${former.join(', ')}, so all its input goes to the new sink. ` +
     `Up to ${rows} of its rows may be in both. In a folder, they are the files ${files}`
@@ -35,7 +39,7 @@ export async function leaveLostDestination(runtime: Runtime, batchId: number): P
 }
 
 /** The folders and topics that a role must name for the sink. */
-function destinationsOf({ sink: { definition, options } }: Pipeline): string[] {
+function destinationsOf({ definition, options }: SinkConfig): string[] {
   return (options === undefined ? [] : (definition.needs?.(options) ?? [])).flatMap((need) => {
     if (need.kind === 'path' && need.access === 'write')
       return [need.path.replace(/^s3a:/i, 's3:').replace(/\/+$/, '')];

@@ -52,7 +52,7 @@ export async function nextWork(
   const planned = await source.plan({ from, horizon, limit, lastPlannedAt: last?.plannedAt });
   if (planned) {
     const { end, behind, cutShort, latest, metrics } = planned;
-    const oneEach = runtime.background && pipeline.sink.definition.largeTasks;
+    const oneEach = runtime.background && pipeline.sinks.some(({ definition }) => definition.largeTasks);
     const packed = packTasks(planned, runtime.parallelism, source.halve?.bind(source), oneEach);
     const tasks = packed.map((ranges) => ({ ranges }));
     return { from, end: end as Json, tasks, watermarks, behind, cutShort, latest: latest as Json, metrics };

@@ -1,6 +1,6 @@
 // Draft 7, which is the newest that every editor's YAML support follows in full.
 import { coreOptions } from '../../shared/pipeline/core-options.ts';
-import { SECTIONS, type Section } from './sections.ts';
+import { NAMED_SINK, SECTIONS, type Section } from './sections.ts';
 import { type Group, groupOf, type Option, type Shape } from './shapes.ts';
 
 type Schema = Record<string, unknown>;
@@ -121,13 +121,15 @@ function sectionSchema({ common, formats }: Section): Schema {
 export function pipelineJsonSchema(): Schema {
   const core = groupOf(coreOptions);
   const pluginSection = { type: 'object', properties: { format: STRING }, required: ['format'] };
+  const builtIn = { enum: SECTIONS.sink.formats.map(({ name }) => name) };
   const properties = propertiesOf(core, {
     params: { type: 'object', additionalProperties: ref('text') },
     plugins: { type: 'array', items: STRING },
     source: sectionSchema(SECTIONS.source),
     rules: { type: 'object', additionalProperties: sectionSchema(SECTIONS.rules) },
     transform: pluginSection,
-    sink: sectionSchema(SECTIONS.sink),
+    sink: { allOf: [ref('sink')], not: { required: ['sql'], properties: { format: builtIn } } },
+    sinks: { type: 'object', minProperties: 1, additionalProperties: ref('sink') },
     listeners: { type: 'array', items: pluginSection },
   });
   return {
@@ -135,6 +137,7 @@ export function pipelineJsonSchema(): Schema {
     $comment: 'Made by `npm run generate` from the zod schemas of the options.',
     title: 'Millrace pipeline',
     ...groupSchema(core, properties),
-    definitions: VALUES,
+    oneOf: [{ required: ['sink'] }, { required: ['sinks'] }],
+    definitions: { ...VALUES, sink: sectionSchema({ ...SECTIONS.sink, common: NAMED_SINK }) },
   };
 }

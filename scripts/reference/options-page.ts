@@ -1,5 +1,5 @@
 import { coreOptions } from '../../shared/pipeline/core-options.ts';
-import { SECTIONS, type Section } from './sections.ts';
+import { NAMED_SINK, SECTIONS, type Section } from './sections.ts';
 import { type Group, groupOf, type Option, type Shape } from './shapes.ts';
 
 const INTRODUCTION = `\
@@ -109,6 +109,9 @@ export function optionsPage(): string {
     '## The top level',
     optionTable(groupOf(coreOptions)),
     ...sections.flatMap((section) => sectionBlocks(...section)),
+    '## `sinks`',
+    'Each has a name, the keys of a [`sink`](#sink), and these.',
+    optionTable(NAMED_SINK),
   ];
   return `${blocks.join('\n\n')}\n`;
 }

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { sourceOptions } from '../../shared/pipeline/core-options.ts';
+import { namedSinkOptions, sourceOptions } from '../../shared/pipeline/core-options.ts';
 import { ruleTableOptions } from '../../shared/pipeline/table-options.ts';
 import { builtIns } from '../../shared/runtime/built-ins.ts';
 import { type Group, groupOf } from './shapes.ts';
@@ -27,6 +27,9 @@ function section(kind: 'sources' | 'ruleLoaders' | 'sinks', common: z.ZodObject)
   );
   return { common: groupOf(common), formats };
 }
+
+/** What each of `sinks` takes besides the keys of `sink`. */
+export const NAMED_SINK: Group = groupOf(namedSinkOptions);
 
 export const SECTIONS: Record<'source' | 'rules' | 'sink', Section> = {
   source: section('sources', sourceOptions),

@@ -1,5 +1,5 @@
 import { sequenceKey } from '../storage/blobs.ts';
-import type { Commit, Plan, Seal } from './entries.ts';
+import type { Commit, Plan, Receipt, Seal } from './entries.ts';
 import { type Journal, openJournal } from './journal.ts';
 import type { Stores } from './stores/stores.ts';
 
@@ -19,6 +19,8 @@ export interface BatchLog {
   /** The batch's seals, by task id. */
   seals(batchId: number): Promise<Map<string, Seal>>;
   seal(batchId: number, task: string): Promise<Seal | undefined>;
+  /** For a batch with several sinks, those that are done with it, by name. Once its tasks are sealed, the rest hold it. */
+  receipts(batchId: number): Promise<Map<string, Receipt>>;
   /**
    * Entries are purged only after their batch is committed. So if this says false after they were read,
    * they were the real ones, and not what a late writer put in their place.
@@ -26,14 +28,19 @@ export interface BatchLog {
   isCommitted(batchId: number): Promise<boolean>;
   addPlan(plan: Plan): Promise<Written<Plan>>;
   addSeal(batchId: number, task: string, seal: Seal): Promise<Written<Seal>>;
+  addReceipt(batchId: number, receipt: Receipt): Promise<Written<Receipt>>;
   addCommit(commit: Commit): Promise<Written<Commit>>;
   /** Only for batches before a stored commit's `retainedFrom`. */
   purgeBefore(batchId: number): Promise<void>;
 }
 
+const RECEIPT = 'sink-';
+
 export function openBatchLog(stores: Stores): BatchLog {
   const plans = openJournal<Plan>(stores, 'plans');
   const seals = openJournal<Seal>(stores, 'seals');
+  // They lie among the seals, and are purged with them.
+  const receipts = openJournal<Receipt>(stores, 'seals');
   const commits = openJournal<Commit>(stores, 'commits');
 
   const sealKey = (batchId: number, task: string): string => `${sequenceKey(batchId)}-${task}`;
@@ -71,8 +78,15 @@ export function openBatchLog(stores: Stores): BatchLog {
     seal: (batchId, task) => seals.get(sealKey(batchId, task)),
     async seals(batchId) {
       const prefix = sealKey(batchId, '');
-      return new Map((await seals.list({ prefix })).map(({ key, entry }) => [key.slice(prefix.length), entry]));
+      const found = (await seals.list({ prefix })).filter(({ key }) => !key.startsWith(prefix + RECEIPT));
+      return new Map(found.map(({ key, entry }) => [key.slice(prefix.length), entry]));
     },
+    async receipts(batchId) {
+      const found = await receipts.list({ prefix: sealKey(batchId, RECEIPT) });
+      return new Map(found.map(({ entry }) => [entry.sink, entry]));
+    },
+    addReceipt: (batchId, receipt) =>
+      addWhileOpen(receipts, batchId, sealKey(batchId, RECEIPT + receipt.sink.toLowerCase()), receipt),
     addPlan: (plan) => addWhileOpen(plans, plan.batchId, sequenceKey(plan.batchId), plan),
     addSeal: (batchId, task, seal) => addWhileOpen(seals, batchId, sealKey(batchId, task), seal),
     addCommit: (commit) => addWhileOpen(commits, commit.batchId, sequenceKey(commit.batchId), commit),

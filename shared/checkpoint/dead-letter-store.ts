@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type { DeadLetter } from '../formats/records/dead-letter.ts';
+import { DEFAULT_SINK } from '../pipeline/sinks.ts';
 import { damagedBlob, requireLocalPath, sequenceKey } from '../storage/blobs.ts';
 import { openScratch } from '../support/scratch.ts';
 import type { BatchLog } from './batch-log.ts';
@@ -14,6 +15,8 @@ export interface DeadLetterSet {
   count: number;
   /** JSON Lines of DeadLetter. */
   blobs: string[];
+  /** Some of them have `sink`. A release that knows only one sink would redrive them to that. */
+  namesSinks?: boolean;
 }
 
 export interface DeadLetterStore {
@@ -29,6 +32,11 @@ export interface DeadLetterStore {
   deleteThrough(batchId: number): Promise<void>;
 }
 
+/** The name of the one sink that a letter belongs to, if it does. */
+export function sinkOfLetter({ stage, sink, everySink }: DeadLetter): string | undefined {
+  return sink ?? (stage === 'sink' && !everySink ? DEFAULT_SINK : undefined);
+}
+
 export function encodeDeadLetters(letters: readonly DeadLetter[]): Buffer {
   return Buffer.concat(letters.map((letter) => Buffer.from(`${JSON.stringify(letter)}\n`)));
 }
@@ -41,7 +49,7 @@ export function openDeadLetterStore(stores: Stores, batches: BatchLog): DeadLett
     blobKey: (batchId, part) => `${folderOf(sequenceKey(batchId))}${part}.jsonl`,
     blobsOf: (batchId) => stores.blobs.list(folderOf(sequenceKey(batchId))),
     async add(set) {
-      await journal.add(sequenceKey(set.batchId), set);
+      await journal.add(sequenceKey(set.batchId), set, set.namesSinks ? 2 : 1);
     },
     async sets(after, through, limit) {
       // The records of a batch that was given up are read again, so its letters would be a second copy.

@@ -66,10 +66,28 @@ export interface Counts {
   matches: Record<string, Matches>;
 }
 
+/** One sink's share of `Counts`, in which `output` and `deadLetters` are of all sinks together. */
+export interface SinkCounts {
+  output: number;
+  /** Rows that it refused, or on which its own SQL failed. */
+  deadLetters: number;
+  /** Rows of which it may have some or none: it was removed while it held the batch. */
+  unwritten?: number;
+}
+
+/** One of several sinks is done with a batch. */
+export interface Receipt {
+  sink: string;
+  /** It was removed, and could not be written to. */
+  leftOut?: boolean;
+}
+
 export interface StagedBlob {
   name: string;
   key: string;
   bytes: number;
+  /** Which of `sinks` it is for. */
+  sink?: string;
 }
 
 export interface EventTimes {
@@ -93,7 +111,11 @@ export interface TaskResult {
   kind: 'done';
   files: StagedBlob[];
   counts: Counts;
+  /** By name. Read it with `countsBySink`. */
+  sinks?: Record<string, SinkCounts>;
   deadLetters?: string;
+  /** Some of its dead letters have `sink`. */
+  namesSinks?: boolean;
   /** The cause of the first dead letter, for the message when there are too many. */
   firstCause?: string;
   eventTimes?: EventTimes;
@@ -140,6 +162,8 @@ export interface Commit {
   ruleVersions: Record<string, string>;
   position: Json;
   counts: Counts;
+  /** By name, for each sink of the batch. Read it with `countsBySink`. */
+  sinks?: Record<string, SinkCounts>;
   /** Entries of earlier batches are purged, or about to be. */
   retainedFrom: number;
   /** `position` is where the batch began. Nothing was written, unless it is in `givenUp`. */

@@ -4,8 +4,11 @@ import { MillraceError } from '../support/errors.ts';
 import type { Json } from '../support/json.ts';
 import { type ListOptions, MAX_ENTRY_BYTES, type Stores } from './stores/stores.ts';
 
-/** The layout of everything in a checkpoint. A release reads every version up to its own. */
-export const FORMAT_VERSION = 1;
+/**
+ * The newest layout of an entry. A release reads every version up to its own, and stamps each entry with the oldest
+ * that it can: only a set of dead letters that name their sinks has format 2.
+ */
+export const FORMAT_VERSION = 2;
 
 type Envelope = { format: number; body?: Json; blob?: string };
 
@@ -13,7 +16,7 @@ type Envelope = { format: number; body?: Json; blob?: string };
 export interface Journal<Entry> {
   get(key: string): Promise<Entry | undefined>;
   /** The first write of a key wins; every caller gets the winner. */
-  add(key: string, entry: Entry): Promise<{ created: boolean; entry: Entry }>;
+  add(key: string, entry: Entry, format?: number): Promise<{ created: boolean; entry: Entry }>;
   list(options?: ListOptions): Promise<{ key: string; entry: Entry }[]>;
   last(): Promise<{ key: string; entry: Entry } | undefined>;
   /** Deletes the entries whose keys sort before `key`, and returns their keys. */
@@ -39,12 +42,12 @@ export function openJournal<Entry>({ log, blobs }: Stores, stream: string): Jour
     }
   }
 
-  async function wrap(key: string, entry: Entry): Promise<Envelope> {
+  async function wrap(key: string, entry: Entry, format: number): Promise<Envelope> {
     const bytes = Buffer.from(JSON.stringify(entry));
-    if (bytes.length < MAX_ENTRY_BYTES - 100) return { format: FORMAT_VERSION, body: entry as Json };
+    if (bytes.length < MAX_ENTRY_BYTES - 100) return { format, body: entry as Json };
     const blob = `entries/${stream}/${key}/${randomUUID()}.json`;
     await blobs.put(blob, bytes);
-    return { format: FORMAT_VERSION, blob };
+    return { format, blob };
   }
 
   async function list(options?: ListOptions): Promise<{ key: string; entry: Entry }[]> {
@@ -59,8 +62,8 @@ export function openJournal<Entry>({ log, blobs }: Stores, stream: string): Jour
       const value = await log.get(stream, key);
       return value === undefined ? undefined : unwrap(key, value);
     },
-    async add(key, entry) {
-      const { created, value } = await log.putIfAbsent(stream, key, await wrap(key, entry));
+    async add(key, entry, format = 1) {
+      const { created, value } = await log.putIfAbsent(stream, key, await wrap(key, entry, format));
       return { created, entry: created ? entry : await unwrap(key, value) };
     },
     async deleteBefore(key) {

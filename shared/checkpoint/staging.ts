@@ -12,7 +12,7 @@ const FILES_AT_ONCE = 16;
 export interface Staging {
   files: StagedBlob[];
   /** Takes over every file under `folder`, and adds it to `files`. */
-  addFolder(folder: string): Promise<void>;
+  addFolder(folder: string, sink?: string): Promise<void>;
   /** Takes over a file that is not output, and returns its key. */
   put(path: string): Promise<string>;
   /** For an attempt that lost, or failed before its seal was written. */
@@ -34,7 +34,7 @@ export function openStaging(blobs: BlobStore, batchId: number): Staging {
   return {
     files,
     put,
-    async addFolder(folder) {
+    async addFolder(folder, sink) {
       const found = readdirSync(folder, { recursive: true, encoding: 'utf8' })
         .sort()
         .map((name) => ({ name, stats: statSync(join(folder, name)) }))
@@ -43,7 +43,7 @@ export function openStaging(blobs: BlobStore, batchId: number): Staging {
       await inParallel(found, FILES_AT_ONCE, async ({ name, stats }, index) => {
         added[index] = { name: name.split(sep).join('/'), key: await put(join(folder, name)), bytes: stats.size };
       });
-      for (const file of added) files.push(file);
+      for (const file of added) files.push(sink === undefined ? file : { ...file, sink });
     },
     // The purge sweeps up whatever this leaves.
     discard: () => blobs.delete(keys).catch(() => undefined),

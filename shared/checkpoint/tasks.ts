@@ -1,5 +1,6 @@
 import type { SourceRange } from '../formats/records/dead-letter.ts';
-import type { Counts, Matches, Plan, Seal, TaskWork } from './entries.ts';
+import { DEFAULT_SINK } from '../pipeline/sinks.ts';
+import type { Counts, Matches, Plan, Seal, SinkCounts, TaskWork } from './entries.ts';
 
 export interface Task {
   id: string;
@@ -46,6 +47,28 @@ export function addCounts(total: Counts, { matches, ...part }: Partial<Counts>):
     };
   }
   return total;
+}
+
+type Counted = { counts: Counts; sinks?: Record<string, SinkCounts> };
+
+/** The sum over some commits, or over the results of tasks. One of an earlier release has only the output of `sink`. */
+export function countsBySink(...entries: readonly Counted[]): Record<string, SinkCounts> {
+  const total: Record<string, SinkCounts> = {};
+  for (const { counts, sinks } of entries) {
+    const parts = sinks ?? (counts.output > 0 ? { [DEFAULT_SINK]: { output: counts.output, deadLetters: 0 } } : {});
+    for (const [name, part] of Object.entries(parts)) addSinkCounts(total, name, part);
+  }
+  return total;
+}
+
+export function addSinkCounts(total: Record<string, SinkCounts>, name: string, part: Partial<SinkCounts>): void {
+  const sum = total[name] ?? { output: 0, deadLetters: 0 };
+  for (const [key, count] of Object.entries(part) as [keyof SinkCounts, number][]) sum[key] = (sum[key] ?? 0) + count;
+  total[name] = sum;
+}
+
+export function outputTo(name: string, entry: Counted): number {
+  return countsBySink(entry)[name]?.output ?? 0;
 }
 
 /** For a table with `lookup`: the share of records that cost no key in a request. */

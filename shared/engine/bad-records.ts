@@ -1,4 +1,5 @@
 import { type RecordFault, ROW_COLUMN } from '../formats/records/input-chunk.ts';
+import type { SqlSession } from '../sql/sql-session.ts';
 import { MillraceError } from '../support/errors.ts';
 import type { BatchFacts } from './input/input-relation.ts';
 import { joinOnce } from './join-once.ts';
@@ -19,23 +20,69 @@ export function sqlFailure(cause: unknown): MillraceError {
   );
 }
 
-/**
- * Runs `work` on a chunk's records. If the SQL fails on some of them, it finds those and runs `work` again on the
- * rest, so `work` must leave nothing behind when it throws. With `mostByHalving`, the search ends at that many, and
- * the records past `through` are left out unseen. `join` gives `work` the same records with their rules.
- */
-export async function withoutBadRecords<Result>(
+/** Gives the chunk's records that are not set aside, or those of a relation with the same row numbers. */
+type Remaining = (records?: string) => string;
+
+/** SQL that may fail on some of its records, and the means to find which. */
+export interface Suspect {
+  session: SqlSession;
+  /** Queries of row number and cause. Each can run once the records that the earlier ones name are left out. */
+  probes(remaining: Remaining): Promise<string[]>;
+  /** Queries that fail if the SQL does on these records. */
+  queriesOver(records: string): string[];
+}
+
+interface Outcome<Result> {
+  result: Result;
+  faults: RecordFault[];
+  through: number;
+}
+
+/** `withoutFaults` for a pipeline's SQL. `join` gives `work` the same records with their rules. */
+export function withoutBadRecords<Result>(
   query: Query,
   batch: BatchFacts,
   chunk: string,
   work: (records: string, join: () => Promise<string>) => Promise<Result>,
   mostByHalving?: number,
-): Promise<{ result: Result; faults: RecordFault[]; through: number }> {
-  const { session } = query;
-  const faults: RecordFault[] = [];
-  let through = Number.MAX_SAFE_INTEGER;
+): Promise<Outcome<Result>> {
   /** The whole chunk's join, if that went well. The search and the next try then need no other. */
   let joined: string | undefined;
+
+  async function join(remaining: Remaining): Promise<string> {
+    if (joined) return remaining(joined);
+    const sql = await joinOnce(query, remaining(), batch);
+    if (remaining() === chunk) joined = sql;
+    return sql;
+  }
+
+  const suspect: Suspect = {
+    session: query.session,
+    probes: (remaining) => query.probes(remaining(), batch, joined && remaining(joined)),
+    queriesOver(records) {
+      const withRules = query.input.joined(records, batch);
+      const rows = query.rows(withRules, batch);
+      // The output's own casts can fail too, as for an integer of 39 digits.
+      return [query.input.enriched(withRules), query.aggregation ? rows : query.output(rows)];
+    },
+  };
+  return withoutFaults(suspect, chunk, (remaining) => work(remaining(), () => join(remaining)), mostByHalving);
+}
+
+/**
+ * Runs `work` on a chunk's records. If the SQL fails on some of them, it finds those and runs `work` again on the
+ * rest, so `work` must leave nothing behind when it throws. With `mostByHalving`, the search ends at that many, and
+ * the records past `through` are left out unseen.
+ */
+export async function withoutFaults<Result>(
+  suspect: Suspect,
+  chunk: string,
+  work: (remaining: Remaining) => Promise<Result>,
+  mostByHalving?: number,
+): Promise<Outcome<Result>> {
+  const { session } = suspect;
+  const faults: RecordFault[] = [];
+  let through = Number.MAX_SAFE_INTEGER;
   // OFFSET keeps the optimizer from running the user's expressions before this filter.
   const remaining = (records: string = chunk): string =>
     faults.length === 0
@@ -48,17 +95,10 @@ export async function withoutBadRecords<Result>(
     await session.run('SET VARIABLE "bad rows" = CAST($1 AS BIGINT[])', [JSON.stringify(faults.map(({ row }) => row))]);
   }
 
-  async function join(): Promise<string> {
-    if (joined) return remaining(joined);
-    const sql = await joinOnce(query, remaining(), batch);
-    if (faults.length === 0) joined = sql;
-    return sql;
-  }
-
   async function probe(): Promise<void> {
-    const count = (await query.probes(chunk, batch, joined)).length;
+    const count = (await suspect.probes(remaining)).length;
     for (let index = 0; index < count; index++) {
-      const sql = (await query.probes(remaining(), batch, joined && remaining(joined)))[index];
+      const sql = (await suspect.probes(remaining))[index];
       const failing = `SELECT ${ROW_COLUMN}::DOUBLE AS row, min(${CAUSE_COLUMN}) AS cause FROM (${sql}) WHERE ${CAUSE_COLUMN} IS NOT NULL GROUP BY 1`;
       // A probe can fail too, as on a join condition. Halving finds whatever it leaves.
       await setAside(await session.all<{ row: number; cause: string }>(failing).catch(() => []));
@@ -66,7 +106,7 @@ export async function withoutBadRecords<Result>(
   }
 
   async function halve(): Promise<void> {
-    const found = await findByHalving(query, batch, remaining(), mostByHalving);
+    const found = await findByHalving(suspect, remaining(), mostByHalving);
     if (found.length === mostByHalving) through = found.at(-1)?.row ?? through;
     await setAside(found);
   }
@@ -74,7 +114,7 @@ export async function withoutBadRecords<Result>(
   const searches = [probe, halve];
   for (;;) {
     try {
-      return { result: await work(remaining(), join), faults, through };
+      return { result: await work(remaining), faults, through };
     } catch (error) {
       if (!isValueError(error)) throw error;
       const search = searches.shift();
@@ -85,23 +125,16 @@ export async function withoutBadRecords<Result>(
 }
 
 async function findByHalving(
-  query: Query,
-  batch: BatchFacts,
+  { session, queriesOver }: Suspect,
   records: string,
   most: number | undefined,
 ): Promise<{ row: number; cause: string }[]> {
-  const { session } = query;
   const found: { row: number; cause: string }[] = [];
 
   async function errorIn(first: number, last: number): Promise<unknown> {
     const part = `SELECT * FROM __suspects WHERE ${ROW_COLUMN} BETWEEN ${first} AND ${last} OFFSET 0`;
-    const joined = query.input.joined(part, batch);
-    const rows = query.rows(joined, batch);
     try {
-      // The output's own casts can fail too, as for an integer of 39 digits.
-      for (const sql of [query.input.enriched(joined), query.aggregation ? rows : query.output(rows)]) {
-        await session.run(`SELECT bit_xor(hash(__all)) FROM (${sql}) __all`);
-      }
+      for (const sql of queriesOver(part)) await session.run(`SELECT bit_xor(hash(__all)) FROM (${sql}) __all`);
       return undefined;
     } catch (error) {
       if (isValueError(error)) return error;

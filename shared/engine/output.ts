@@ -1,126 +1,184 @@
-// The way from the SQL's result to the sink's staged files, through the transform if there is one.
-import { mkdirSync, rmSync } from 'node:fs';
+// The way from the SQL's result to each sink's staged files, through the transform if there is one.
+import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { ChunkWriter, emptyInputSql } from '../formats/chunks/chunk-writer.ts';
 import type { DeadLetter } from '../formats/records/dead-letter.ts';
 import { ROW_COLUMN } from '../formats/records/input-chunk.ts';
-import type { OutputChunk, Sink } from '../kit/sink.ts';
+import type { Sink } from '../kit/sink.ts';
 import type { Transform } from '../kit/transform.ts';
+import type { Pipeline } from '../pipeline/pipeline.ts';
+import { findSink, givenName, type SinkConfig } from '../pipeline/sinks.ts';
 import type { Field, Row } from '../schema/data-type.ts';
 import { parseDdl } from '../schema/ddl.ts';
-import { packedColumns } from '../sql/deep-values.ts';
 import { dataTypeOf } from '../sql/duckdb-types.ts';
-import { quoteText } from '../sql/quote.ts';
+import { quoteName } from '../sql/quote.ts';
 import type { Column } from '../sql/sql-session.ts';
 import { MillraceError, messageOf, PipelineError } from '../support/errors.ts';
+import { setBatchTime } from './input/compiler.ts';
+import type { BatchFacts } from './input/input-relation.ts';
 import type { Query } from './query.ts';
-
-export interface Staged {
-  rows: number;
-  /** Folders that the sink has filled, in order. */
-  folders: string[];
-  rejected: DeadLetter[];
-}
+import { compileSinkQuery, type SinkQuery } from './sink-query.ts';
+import { openSinkStager, type SinkOutput, type SinkStager, type Staged } from './sink-stager.ts';
 
 export interface Output {
-  /** What the sink gets. */
+  /** What the SQL and the transform give: `output`, to a sink's own SQL. */
   columns: Column[];
+  /** In the order of the pipeline's. */
+  sinks: SinkOutput[];
   /** For one task. It works in `folder`, which it makes. */
-  open(sink: Sink, folder: string): Stager;
+  open(sinks: readonly (SinkOutput & { open(): Promise<Sink> })[], batch: BatchFacts, folder: string): Promise<Stager>;
 }
 
 export interface Stager {
+  /** If it fails on a value in `sql`, nothing is staged. */
   stage(sql: string, isWholeBatch?: boolean): Promise<Staged>;
-  /** Stages output rows that were refused before. */
-  restage(letters: readonly DeadLetter[]): Promise<Staged>;
-  /** What the sink has held back. */
+  /** Stages output rows that were set aside at one stage: for the sink of that name, or for all. */
+  restage(letters: readonly DeadLetter[], sink: string | undefined): Promise<Staged>;
+  /** What the sinks have held back. */
   finish(): Promise<Staged>;
 }
 
-export async function createOutput(
-  { session, columns }: Query,
-  transform: Transform | undefined,
-  timeZone: string,
-): Promise<Output> {
-  const fields = transform?.schema
-    ? transformFields(transform.schema)
-    : columns.map(({ name, type }) => ({ name, type: dataTypeOf(type) }));
-  const withoutRowNumber = (sql: string): string => `SELECT * EXCLUDE (${ROW_COLUMN}) FROM (${sql})`;
-  const output = transform ? await session.columns(withoutRowNumber(emptyInputSql(fields, []))) : columns;
-  const packed = packedColumns(output);
+/** Holds a chunk's output, so that it is computed once and every sink sees the same rows. */
+const OUTPUT_TABLE = '__output';
 
-  function stageAsParquet({ sql, folder }: OutputChunk): Promise<number> {
-    const path = quoteText(join(folder, 'rows.parquet'));
-    return session.run(`COPY (SELECT ${packed} FROM (${sql})) TO ${path} (FORMAT parquet)`);
+/** For each query, its sinks' SQL as it was last compiled. */
+const compiled = new WeakMap<Query, Map<string, Compiled>>();
+type Compiled = { key: string; query: SinkQuery };
+
+export async function createOutput(
+  query: Query,
+  transform: Transform | undefined,
+  pipeline: Pipeline,
+): Promise<Output> {
+  const { session } = query;
+  const { timeZone } = pipeline;
+  const fields = transform?.schema ? transformFields(transform.schema) : fieldsOf(query.columns);
+  const columns = transform ? await session.columns(withoutRowNumber(emptyInputSql(fields, []))) : query.columns;
+  const outputs: SinkOutput[] = [];
+  for (const config of pipeline.sinks) {
+    const own = await sinkQueryOf(query, pipeline, config, columns);
+    outputs.push({ config, columns: own?.columns ?? columns, query: own });
   }
 
-  function open(sink: Sink, root: string): Stager {
-    let made = 0;
-    function newFolder(): string {
-      const folder = join(root, String(made++));
-      mkdirSync(folder, { recursive: true });
-      return folder;
-    }
-    const gathering = sink.gather?.(session, newFolder());
-    const stageChunk = gathering?.stage.bind(gathering) ?? sink.stage?.bind(sink) ?? stageAsParquet;
+  async function share(staged: Staged, takers: readonly SinkStager[], sql: string, isWhole?: boolean): Promise<void> {
+    const [first] = takers;
+    if (first && takers.length === 1 && !first.query) return first.addOwn(staged, sql, isWhole);
+    const numbered = `SELECT *, row_number() OVER () AS ${ROW_COLUMN} FROM (${sql})`;
+    await session.run(`CREATE OR REPLACE TEMP TABLE ${OUTPUT_TABLE} AS ${numbered}`);
+    for (const taker of takers) await taker.addOutput(staged, OUTPUT_TABLE, isWhole);
+    await session.run(`DROP TABLE ${OUTPUT_TABLE}`);
+  }
 
-    async function add(staged: Staged, sql: string, isWholeBatch?: boolean): Promise<Staged> {
-      const folder = newFolder();
-      const rows = await stageChunk({ sql, session, folder, isWholeBatch });
-      staged.rows += rows;
-      if (rows > 0) staged.folders.push(folder);
-      else rmSync(folder, { recursive: true });
-      return staged;
+  const open: Output['open'] = async (sinks, batch, root) => {
+    const stagers: SinkStager[] = [];
+    for (const [index, sink] of sinks.entries()) {
+      const place = { session, timeZone, outputColumns: columns, root: join(root, String(index)) };
+      stagers.push(openSinkStager(sink, await sink.open(), place));
     }
+    if (sinks.some((sink) => sink.query?.readsClock)) await setBatchTime(session, batch.plannedAt);
 
-    /** Rows from outside DuckDB are checked against the output columns just as input is against the schema. */
-    async function stageWritten(fill: (writer: ChunkWriter) => Promise<void>): Promise<Staged> {
+    /** Rows from outside DuckDB are checked against the columns just as input is against the schema. */
+    async function stageWritten(
+      { takers, areOwn, mark }: Route,
+      fill: (writer: ChunkWriter) => Promise<void>,
+    ): Promise<Staged> {
       const staged = nothingStaged();
+      const own = areOwn ? takers[0] : undefined;
       mkdirSync(root, { recursive: true });
       const writer = new ChunkWriter({
-        fields,
+        fields: own?.query ? fieldsOf(own.columns) : fields,
         values: { format: 'json' },
         originColumns: [],
         timeZone,
         folder: root,
         session,
         async onChunk({ sql, rows, rejected }) {
-          for (const letter of rejected) staged.rejected.push({ ...letter, stage: 'sink', origin: {} });
-          if (rows > 0) await add(staged, withoutRowNumber(sql));
+          for (const letter of rejected) staged.rejected.push({ ...letter, origin: {}, ...mark });
+          if (rows === 0) return;
+          if (own) return own.addOwn(staged, withoutRowNumber(sql));
+          // A sink's SQL is bound to the output's own types, which Spark's do not all spell.
+          const isTyped = transform || takers.every((taker) => !taker.query);
+          await share(staged, takers, isTyped ? withoutRowNumber(sql) : inTypesOf(columns, sql));
         },
       });
       await fill(writer);
       await writer.flush();
       return staged;
     }
+    const toAll: Route = { takers: stagers, mark: { stage: 'sink', everySink: true } };
 
     return {
-      stage(sql, isWholeBatch) {
-        if (!transform) return add(nothingStaged(), sql, isWholeBatch);
-        return stageWritten(async (writer) => {
-          for await (const rows of session.stream(sql)) {
-            for (const row of await apply(transform, rows)) writer.row(row, { position: 0 });
-            if (writer.full) await writer.flush();
-          }
+      async stage(sql, isWholeBatch) {
+        if (transform) {
+          return stageWritten(toAll, async (writer) => {
+            for await (const rows of session.stream(sql)) {
+              for (const row of await apply(transform, rows)) writer.row(row, { position: 0 });
+              if (writer.full) await writer.flush();
+            }
+          });
+        }
+        const staged = nothingStaged();
+        await share(staged, stagers, sql, isWholeBatch);
+        return staged;
+      },
+      restage(letters, name) {
+        const config = name === undefined ? undefined : findSink(pipeline.sinks, name);
+        const takers = stagers.filter((stager) => stager.config.name === config?.name);
+        // A sink with no SQL takes the output as it is.
+        const stage = letters[0]?.stage === 'sql' && takers[0]?.query ? 'sql' : 'sink';
+        const route: Route = config
+          ? { takers, areOwn: stage === 'sink', mark: { stage, sink: givenName(config) } }
+          : toAll;
+        return stageWritten(route, async (writer) => {
+          for (const letter of route.takers.length > 0 ? letters : []) writer.redrive(letter);
         });
       },
-      restage: (letters) =>
-        stageWritten(async (writer) => {
-          for (const letter of letters) writer.redrive(letter);
-        }),
       async finish() {
-        if (!gathering) return nothingStaged();
-        const folder = newFolder();
-        await gathering.finish(folder);
-        return { ...nothingStaged(), folders: [folder] };
+        const staged = nothingStaged();
+        for (const stager of stagers) await stager.finish(staged);
+        return staged;
       },
     };
-  }
+  };
 
-  return { columns: output, open };
+  return { columns, sinks: outputs, open };
 }
 
-const nothingStaged = (): Staged => ({ rows: 0, folders: [], rejected: [] });
+/** Where rows from outside DuckDB go. */
+interface Route {
+  takers: readonly SinkStager[];
+  /** They have the one taker's own columns, and so pass its SQL by. */
+  areOwn?: boolean;
+  /** For the dead letters of those that do not fit. */
+  mark: Pick<DeadLetter, 'stage' | 'sink' | 'everySink'>;
+}
+
+async function sinkQueryOf(
+  query: Query,
+  pipeline: Pipeline,
+  { name, path, sql }: SinkConfig,
+  columns: readonly Column[],
+): Promise<SinkQuery | undefined> {
+  if (sql === undefined) return undefined;
+  const known = compiled.get(query) ?? new Map<string, Compiled>();
+  compiled.set(query, known);
+  const key = JSON.stringify([sql, columns.map((column) => [column.name, String(column.type)])]);
+  if (known.get(name)?.key !== key)
+    known.set(name, { key, query: await compileSinkQuery(query.session, pipeline, { sql, path }, columns) });
+  return known.get(name)?.query;
+}
+
+const nothingStaged = (): Staged => ({ folders: [], rejected: [] });
+const withoutRowNumber = (sql: string): string => `SELECT * EXCLUDE (${ROW_COLUMN}) FROM (${sql})`;
+const fieldsOf = (columns: readonly Column[]): Field[] =>
+  columns.map(({ name, type }) => ({ name, type: dataTypeOf(type) }));
+
+function inTypesOf(columns: readonly Column[], sql: string): string {
+  const list = columns.map(
+    ({ name, type }) => `CAST(${quoteName(name)} AS ${type.alias ?? type}) AS ${quoteName(name)}`,
+  );
+  return `SELECT ${list.join(', ')} FROM (${sql})`;
+}
 
 function transformFields(ddl: string): Field[] {
   try {

@@ -13,13 +13,15 @@ import {
   type Lateness,
   withTables,
 } from './input/input-relation.ts';
+import { readQuery } from './read-query.ts';
+import { readSinkQuery } from './sink-query.ts';
 import { bindOption, storableColumns } from './sql/bind.ts';
 import { canCarryRowNumber, carryRowNumber, hideFromStars } from './sql/hidden-columns.ts';
 import { refuseLookupsAsTables } from './sql/lookups.ts';
 import { probeOf } from './sql/probes.ts';
 import { type StreamSelect, traceStream } from './sql/stream-path.ts';
-import { expressionsIn, type QueryNode, type SqlSyntax, sqlSyntax } from './sql/syntax-tree.ts';
-import { BATCH_TIME_VARIABLE, translate } from './sql/translate.ts';
+import type { QueryNode } from './sql/syntax-tree.ts';
+import { BATCH_TIME_VARIABLE } from './sql/translate.ts';
 import { type Aggregation, compileAggregation } from './state/aggregation.ts';
 import { compileDeduplication, type Deduplication } from './state/deduplication.ts';
 import { readyEstimates } from './state/estimates.ts';
@@ -51,12 +53,13 @@ export interface Query {
 }
 
 /** The checks that need no columns. */
-export async function checkSyntax(session: SqlSession, { sql, params, rules }: Pipeline): Promise<void> {
-  const syntax = sqlSyntax(session);
+export async function checkSyntax(session: SqlSession, pipeline: Pipeline): Promise<void> {
+  const { rules, sinks } = pipeline;
   const tables = rules.map(({ name }) => name);
-  const tree = await translate(await syntax.parseQuery(sql, ['sql']), syntax, params, ['sql']);
+  const tree = await readQuery(session, pipeline, pipeline.sql, ['sql']);
   traceStream(tree, tables);
   refuseLookupsAsTables(tree, rules);
+  for (const { sql, path } of sinks) if (sql !== undefined) await readSinkQuery(session, pipeline, { sql, path });
 }
 
 /** Every mistake in the SQL is found here, as a PipelineError. The query keeps `session`. */
@@ -69,9 +72,7 @@ export async function compileQuery(
   const compiler = await openCompiler(session, pipeline.params);
   const { syntax } = compiler;
   await defineFunctions(session, pipeline.sql);
-  const written = await syntax.parseQuery(pipeline.sql, ['sql']);
-  await nameColumns(written, syntax);
-  const tree = await readyEstimates(await translate(written, syntax, pipeline.params, ['sql']), compiler);
+  const tree = await readyEstimates(await readQuery(session, pipeline, pipeline.sql, ['sql']), compiler);
   const path = traceStream(tree, Object.keys(versions));
   const input = await compileInputRelation(compiler, pipeline, fields, versions);
   const carries = canCarryRowNumber(path);
@@ -146,16 +147,4 @@ export async function compileQuery(
       return [...earlier, ...probeSql.map((sql) => overInput(sql, records, batch))];
     },
   };
-}
-
-/** Gives each computed column the name that DuckDB would, before translation changes the text that it comes from. */
-async function nameColumns(node: QueryNode, syntax: SqlSyntax): Promise<void> {
-  if (node.type !== 'SELECT_NODE') return nameColumns(node.left, syntax);
-  for (const expression of node.select_list) {
-    const expands = expressionsIn(expression, 'own').some(
-      (part) => part.class === 'STAR' || part.function_name === 'unnest',
-    );
-    if (!expression.alias && expression.class !== 'COLUMN_REF' && !expands)
-      expression.alias = await syntax.printExpression(expression);
-  }
 }

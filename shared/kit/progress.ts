@@ -15,7 +15,10 @@ export interface Progress {
   eventTime?: { avg?: string; max?: string; min?: string; watermark: string };
   stateOperators: StateProgress[];
   sources: SourceProgress[];
+  /** All sinks together. */
   sink: { description: string; numOutputRows: number };
+  /** By name. That of a pipeline's `sink` is `sink`. */
+  sinks: Record<string, SinkProgress>;
   rules: Record<string, RuleProgress>;
   numDeadLetters: number;
   numSkipped: number;
@@ -31,6 +34,15 @@ export interface SourceProgress {
   inputRowsPerSecond: number;
   processedRowsPerSecond: number;
   metrics?: Record<string, string>;
+}
+
+export interface SinkProgress {
+  description: string;
+  numOutputRows: number;
+  /** Rows that it refused, or on which its own SQL failed. */
+  numDeadLetters: number;
+  /** Rows of which it may have some or none: it was removed while it held the batch. */
+  numUnwrittenRows?: number;
 }
 
 export interface StateProgress {

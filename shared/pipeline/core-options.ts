@@ -98,7 +98,11 @@ export const coreOptions = z.object({
     .describe('Rule tables, by name.'),
   sql: text().default('SELECT * FROM input').describe('DuckDB SQL over `input` and the rule tables.'),
   transform: section.optional().describe('Code between the SQL and the sink.'),
-  sink: section.describe('Where the result goes.'),
+  sink: section.optional().describe('Where the result goes. Give this, or `sinks`.'),
+  sinks: z
+    .record(z.string(), section, { error: 'must give each sink under its name' })
+    .optional()
+    .describe('Several sinks, by name. Each takes the keys of `sink`, and `sql`.'),
   listeners: z.array(section, { error: 'must be a list' }).default([]).describe('Plug-ins that hear of progress.'),
   trigger: duration().prefault('0s').describe('The time between the starts of batches. 0s runs them back to back.'),
   timeZone: text()
@@ -132,6 +136,11 @@ export const coreOptions = z.object({
 export type CoreOptions = z.output<typeof coreOptions>;
 export type EventTimeOptions = z.output<typeof eventTime>;
 export type BackpressureOptions = z.output<typeof backpressure>;
+
+/** The keys that the core adds to those of each of `sinks`. */
+export const namedSinkOptions = z.object({
+  sql: text().optional().describe("Row-by-row SQL over `output`, the pipeline's result. Default: all of it."),
+});
 
 /** The keys that the core adds to every source's own. */
 export const sourceOptions = z.object({

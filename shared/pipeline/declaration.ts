@@ -73,14 +73,16 @@ export async function resolveVersion(
 const SECTION_KINDS: Record<string, ConnectorKind> = {
   source: 'sources',
   sink: 'sinks',
+  sinks: 'sinks',
   transform: 'transforms',
   rules: 'ruleLoaders',
   listeners: 'listeners',
 };
 
 function isListedSecret(document: Document, registry: Registry, path: OptionPath): boolean {
-  const kind = SECTION_KINDS[String(path[0]).toLowerCase()];
-  const depth = kind === 'ruleLoaders' || kind === 'listeners' ? 2 : 1;
+  const top = String(path[0]).toLowerCase();
+  const kind = SECTION_KINDS[top];
+  const depth = ['rules', 'sinks', 'listeners'].includes(top) ? 2 : 1;
   const sectionPath = path.slice(0, depth);
   const section = sectionPath.reduce<unknown>((parent, key) => valueAt(Object(parent), String(key)), document);
   if (!kind || path.length <= depth || !isPlainObject(section)) return false;

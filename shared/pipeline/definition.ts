@@ -19,10 +19,16 @@ interface Sections {
   source: Section;
   rules?: Record<string, Section>;
   transform?: Section | Transform;
-  sink: Section;
+  /** Give this, or `sinks`. */
+  sink?: Section;
+  sinks?: Record<string, Section & { sql?: string }>;
   listeners?: (Section | Listener)[];
 }
 
+type WithOneSink = PipelineDefinition & { sink: Section };
+
+export function definePipeline(definition: WithOneSink): WithOneSink;
+export function definePipeline(definition: PipelineDefinition): PipelineDefinition;
 export function definePipeline(definition: PipelineDefinition): PipelineDefinition {
   return definition;
 }

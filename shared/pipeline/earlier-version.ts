@@ -3,20 +3,30 @@
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import type { Definition } from '../kit/connector.ts';
-import { MillraceError, messageOf, PipelineError } from '../support/errors.ts';
+import { MillraceError, messageOf, type OptionPath, PipelineError } from '../support/errors.ts';
 import { isPlainObject } from '../support/json.ts';
 import type { Declaration, PipelineVersion } from './declaration.ts';
+import { isCode } from './inline-code.ts';
 import { findKey } from './keys.ts';
 import { applyOverrides } from './overrides.ts';
 import { configure, type Pipeline, resolvePipeline } from './pipeline.ts';
 import { type Configured, loadRegistry } from './registry.ts';
 import { readSecretValue, type SecretReader, UNREAD_SECRET } from './secrets.ts';
+import { findSink, type SinkConfig } from './sinks.ts';
 import type { Document } from './tree.ts';
 import { isSecretOption, restoreWithheld, type Withheld } from './withhold.ts';
 
+export interface PlannedSink extends SinkConfig {
+  /** As it was reached then, where that has changed. */
+  former?: SinkConfig;
+  /** Its name in the version in force, where that has changed. */
+  renamedTo?: string;
+  /** The version in force does not have it, by any name. */
+  isRemoved?: boolean;
+}
+
 export interface PlannedPipeline extends Pipeline {
-  /** The sink as it was reached then, where that has changed. */
-  formerSink?: Pipeline['sink'];
+  sinks: PlannedSink[];
   /** Why no rows can be computed: the SQL takes a parameter from a secret that is gone. */
   unusable?: Error;
 }
@@ -55,12 +65,15 @@ export async function resolveEarlierVersion(
   });
 
   /** The part at the address that it had then. A secret in plain text is the present file's, and must not go there. */
-  async function former<Name extends 'source' | 'sink'>(name: Name): Promise<Pipeline[Name]> {
-    const part = marked(planned[name], `The ${name}`);
+  async function former<Part extends Configured<unknown>>(
+    name: 'source' | 'sink',
+    partOf: (pipeline: Pipeline) => Part,
+  ): Promise<Part> {
+    const part = marked(partOf(planned), `The ${name}`);
     const notSecret = declaration.withheld.filter(({ kind }) => kind !== 'secret');
     if (part.unusable || notSecret.length === declaration.withheld.length) return part;
     const bare = await resolve(notSecret, () => UNREAD_SECRET).catch(() => undefined);
-    if (bare && !isUnread(bare[name].written)) return part;
+    if (bare && !isUnread(partOf(bare).written)) return part;
     const reason = `The ${name}'s former settings had a secret in plain text, which is not stored, and the present one is not sent to what may be another address.`;
     return {
       ...part,
@@ -68,18 +81,34 @@ export async function resolveEarlierVersion(
     };
   }
 
-  const source = following(planned.source, inForce.source, 'source');
-  const sink = following(planned.sink, inForce.sink, 'sink');
-  const sql = JSON.stringify([planned.sql, planned.eventTime, planned.rules.map(({ table }) => table.match)]);
+  async function followedSink(before: SinkConfig, index: number): Promise<PlannedSink> {
+    const asItWas = (): Promise<SinkConfig> => former('sink', ({ sinks }) => sinks[index] as SinkConfig);
+    const kept = findSink(inForce.sinks, before.name);
+    const now = kept ?? renamed(before, planned.sinks, inForce.sinks);
+    const sink = now && following(before, now, before.path);
+    return {
+      ...(sink ? marked(sink, 'The sink') : await asItWas()),
+      former: sink && sink !== before ? await asItWas() : undefined,
+      renamedTo: kept ? undefined : now?.name,
+      isRemoved: !now,
+    };
+  }
+
+  const source = following(planned.source, inForce.source, ['source']);
+  const sql = JSON.stringify([
+    planned.sql,
+    planned.sinks.map((sink) => sink.sql),
+    planned.eventTime,
+    planned.rules.map(({ table }) => table.match),
+  ]);
   const lacksParam = Object.entries(planned.params).some(
     ([name, value]) => value === UNREAD_SECRET && new RegExp(`\\$${name}\\b`, 'i').test(sql),
   );
   return {
     ...planned,
-    source: source ? marked(source, 'The source') : await former('source'),
+    source: source ? marked(source, 'The source') : await former('source', (pipeline) => pipeline.source),
     transform: planned.transform && marked(planned.transform, 'The transform'),
-    sink: sink ? marked(sink, 'The sink') : await former('sink'),
-    formerSink: sink && sink !== planned.sink ? await former('sink') : undefined,
+    sinks: await Promise.all(planned.sinks.map(followedSink)),
     listeners: inForce.listeners,
     unusable: lacksParam ? lacking('A parameter') : undefined,
   };
@@ -90,21 +119,51 @@ function isUnread(value: unknown): boolean {
   return (Array.isArray(value) || isPlainObject(value)) && Object.values(value).some(isUnread);
 }
 
+/** The one sink under a new name that differs from `sink` in nothing else but its SQL and how it is reached. */
+function renamed(sink: SinkConfig, before: readonly SinkConfig[], now: readonly SinkConfig[]): SinkConfig | undefined {
+  const agreesIn = (side: 'connection' | 'rest') => (other: SinkConfig) => {
+    const parts = partConnections(sink, other);
+    return isDeepStrictEqual(parts.was[side], parts.is[side]);
+  };
+  const alike = now
+    .filter(({ name, definition }) => definition.name === sink.definition.name && !findSink(before, name))
+    .filter(agreesIn('rest'));
+  const [only, second] = alike.length > 1 ? alike.filter(agreesIn('connection')) : alike;
+  return second ? undefined : only;
+}
+
 /** `before`, reached as `now` is. It comes back itself if that changes nothing, and undefined if it cannot follow. */
-function following<Part extends Configured<AnyDefinition>>(before: Part, now: Part, section: string): Part | undefined {
+function following<Part extends Configured<AnyDefinition>>(
+  before: Part,
+  now: Part,
+  path: OptionPath,
+): Part | undefined {
   const { definition } = before;
   if (definition.name !== now.definition.name) return undefined;
-  const [was, is] = [partConnection(definition, before.written), partConnection(definition, now.written)];
+  const { was, is } = partConnections(before, now);
   // With no list, any other change may be one of address, and a new password must not go to the old one.
   if (!definition.connection && !isDeepStrictEqual(was.rest, is.rest)) return undefined;
   if (isDeepStrictEqual(was.connection, is.connection)) return before;
-  const { options, written } = configure(definition, { ...was.rest, ...is.connection }, [section], z.object({}));
+  const { options, written } = configure(definition, { ...was.rest, ...is.connection }, path, z.object({}));
   return { ...before, options, written };
 }
 
-function partConnection(definition: AnyDefinition, written: Document = {}): Record<'connection' | 'rest', Document> {
-  const { aliases = {}, connection = [] } = definition;
-  const parts: Record<'connection' | 'rest', Document> = { connection: {}, rest: {} };
+type Parted = Record<'connection' | 'rest', Document>;
+
+function partConnections(
+  before: Configured<AnyDefinition>,
+  now: Configured<AnyDefinition>,
+): Record<'was' | 'is', Parted> {
+  // Code is never stored, so an earlier version has only the present file's to run.
+  const code = Object.entries(now.written ?? {}).flatMap(([key, value]) => (isCode(value, ['inline']) ? key : []));
+  const { definition } = before;
+  return { was: partConnection(definition, code, before.written), is: partConnection(definition, code, now.written) };
+}
+
+function partConnection(definition: AnyDefinition, code: readonly string[], written: Document = {}): Parted {
+  const { aliases = {} } = definition;
+  const connection = [...(definition.connection ?? []), ...code];
+  const parts: Parted = { connection: {}, rest: {} };
   for (const [key, value] of Object.entries(written)) {
     const name = aliases[findKey(aliases, key) ?? ''] ?? key;
     const listed = connection.find((option) => option.toLowerCase() === name.toLowerCase());

@@ -20,11 +20,12 @@ export function overridePath(document: Document, key: string): string[] | undefi
   const [head = '', ...rest] = key.split('.');
   const top = findKey(coreOptions.shape, head);
   if (top === undefined || FIXED_KEYS.includes(top)) return undefined;
+  if (top === 'sink' && valueAt(document, 'sinks')) return undefined;
   // Only the section is split off, since option names such as kafka.group.id hold dots themselves.
   if (SECTIONS.includes(top)) return rest.length > 0 ? [top, rest.join('.')] : undefined;
-  if (top !== 'rules') return rest.length === 0 ? [top] : undefined;
-  const [table = '', ...option] = rest;
-  const known = findKey(valueAt(document, 'rules') ?? {}, table);
+  if (top !== 'rules' && top !== 'sinks') return rest.length === 0 ? [top] : undefined;
+  const [name = '', ...option] = rest;
+  const known = findKey(valueAt(document, top) ?? {}, name);
   return known !== undefined && option.length > 0 ? [top, known, option.join('.')] : undefined;
 }
 
@@ -34,6 +35,11 @@ export function respellOverrides(document: Document, overrides: Overrides): Over
     Object.entries(overrides).map(([key, value]) => {
       const path = overridePath(document, key);
       if (path) return [path[0] === 'params' ? path[1] : path.join('.').toLowerCase(), value];
+      const sinks = Object.keys(valueAt(document, 'sinks') ?? {});
+      if (/^sinks?\./i.test(key) && sinks.length > 0) {
+        const ways = sinks.map((name) => `sinks.${name}.OPTION`).join(' or ');
+        throw new MillraceError('BAD_USAGE', `"${key}" is no option of the pipeline's sinks. Write ${ways}.`);
+      }
       const suggestion = nearest(key, Object.keys(declaredParams(document)));
       throw new MillraceError(
         'BAD_USAGE',

@@ -10,7 +10,7 @@ export type Params = Record<string, ParamValue>;
 /** `${name}`, or `$${` for a literal `${`. */
 const PLACEHOLDER = /\$\$\{|\$\{([^}]*)\}/g;
 
-const SQL_OPTION = /^(sql|eventtime\.column|rules\.[^.]+\.(match|checks|query)(\.\d+)?)$/;
+const SQL_OPTION = /^(sql|sinks\.[^.]+\.sql|eventtime\.column|rules\.[^.]+\.(match|checks|query)(\.\d+)?)$/;
 
 /** The `params` section, with its values unchecked. */
 export function declaredParams(document: Document): Record<string, unknown> {

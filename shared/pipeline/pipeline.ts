@@ -2,20 +2,20 @@ import * as z from 'zod';
 import type { Definition } from '../kit/connector.ts';
 import type { ListenerDefinition } from '../kit/listener.ts';
 import type { RuleLoaderDefinition } from '../kit/rule-loader.ts';
-import type { SinkDefinition } from '../kit/sink.ts';
 import type { SourceDefinition } from '../kit/source.ts';
 import type { TransformDefinition } from '../kit/transform.ts';
 import type { Field } from '../schema/data-type.ts';
 import { parseDdl } from '../schema/ddl.ts';
 import { messageOf, type OptionPath, PipelineError } from '../support/errors.ts';
 import { contentHash } from '../support/json.ts';
-import { type CoreOptions, coreOptions, sourceOptions } from './core-options.ts';
+import { type CoreOptions, coreOptions, namedSinkOptions, sourceOptions } from './core-options.ts';
 import { setCodeAside } from './inline-code.ts';
-import { findKey, valueAt } from './keys.ts';
+import { findKey, formatPath, valueAt } from './keys.ts';
 import { checkParams, declaredParams, fillParams, type Params } from './params.ts';
 import { parseOptions } from './parse-options.ts';
 import type { Configured, DefinitionOf, Registry } from './registry.ts';
 import { resolveSecrets, type SecretReader, UNREAD_SECRET } from './secrets.ts';
+import { type SinkConfig, type SinkSection, sinkSections } from './sinks.ts';
 import { contentOf, type RuleTableOptions, ruleTableOptions } from './table-options.ts';
 import type { Document } from './tree.ts';
 import { listsSecret, withhold } from './withhold.ts';
@@ -29,12 +29,13 @@ export interface RuleTableConfig extends Configured<RuleLoaderDefinition> {
 
 /** A checked pipeline, with its parameters and secrets filled in. It is never stored or logged. */
 export interface Pipeline
-  extends Omit<CoreOptions, 'params' | 'plugins' | 'source' | 'rules' | 'transform' | 'sink' | 'listeners'> {
+  extends Omit<CoreOptions, 'params' | 'plugins' | 'source' | 'rules' | 'transform' | 'sink' | 'sinks' | 'listeners'> {
   params: Params;
   source: Configured<SourceDefinition> & { fields: Field[] | undefined };
   rules: RuleTableConfig[];
   transform: Configured<TransformDefinition> | undefined;
-  sink: Configured<SinkDefinition>;
+  /** At least one. */
+  sinks: SinkConfig[];
   listeners: Configured<ListenerDefinition>[];
 }
 
@@ -48,11 +49,12 @@ export async function resolvePipeline(
   const params = await readParams(document, readSecret);
   const { code, data } = setCodeAside(document);
   const core = parseOptions(coreOptions, await resolveSecrets(fillParams(data, params), readSecret), []);
-  const { plugins: _, ...settings } = core;
+  const { plugins: _, sink: __, ...settings } = core;
+  const sections = sinkSections(core);
 
   const source = configure(registry.find('sources', core.source, ['source']), core.source, ['source'], sourceOptions);
-  const sink = configure(registry.find('sinks', core.sink, ['sink']), core.sink, ['sink'], z.object({}));
-  checkOutputMode(core, sink.definition);
+  const sinks = sections.map((section) => configureSink(section, registry));
+  for (const sink of sinks) checkOutputMode(core, sink);
   if (core.backpressure && core.trigger === 0) {
     throw new PipelineError(
       ['backpressure'],
@@ -65,7 +67,7 @@ export async function resolvePipeline(
     ...settings,
     params,
     source: { ...source, fields: parseSchema(source.common.schema) },
-    sink,
+    sinks,
     rules: Object.entries(core.rules).map(([name, section]) =>
       configureTable(name, section, tablesWithoutSecrets[name] ?? {}, registry),
     ),
@@ -114,6 +116,14 @@ export function configure<Connector extends AnyDefinition, Common extends z.ZodO
   }
 }
 
+function configureSink({ name, path, section }: SinkSection, registry: Registry): SinkConfig {
+  const found = registry.find('sinks', section, path);
+  // A plug-in that has an option of that name keeps it.
+  const takesSql = path.length > 1 && !(found.options instanceof z.ZodObject && findKey(found.options.shape, 'sql'));
+  const { common, ...configured } = configure(found, section, path, takesSql ? namedSinkOptions : z.object({}));
+  return { ...configured, ...common, name, path };
+}
+
 function configureTable(
   name: string,
   section: Document,
@@ -141,11 +151,11 @@ function configureTable(
   return { name, definition, options, table: common, identity };
 }
 
-function checkOutputMode({ outputMode }: CoreOptions, { name, outputModes }: SinkDefinition): void {
+function checkOutputMode({ outputMode }: CoreOptions, { definition: { name, outputModes }, path }: SinkConfig): void {
   if (!outputModes || outputModes.includes(outputMode)) return;
   throw new PipelineError(
     ['outputMode'],
-    `The ${name} sink cannot take outputMode ${outputMode}. It takes ${outputModes.join(' or ')}; ` +
+    `${path.length > 1 ? `${formatPath(path)}: ` : ''}The ${name} sink cannot take outputMode ${outputMode}. It takes ${outputModes.join(' or ')}; ` +
       'the console, memory, mysql and kafka sinks take every mode.',
   );
 }

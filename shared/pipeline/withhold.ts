@@ -30,7 +30,8 @@ const OPEN_LOGIN =
 export function withhold(document: Document, isListed: SecretOptions): { stored: Document; withheld: Withheld[] } {
   const params = declaredParams(document);
   const isSecret = (value: string | number, path: OptionPath): boolean => {
-    if (PLAIN_HEADER.test(pathKey(path)) || /^(sql|rules\.[^.]+\.columns\..*)$/.test(pathKey(path))) return false;
+    if (PLAIN_HEADER.test(pathKey(path)) || /^(sql|sinks\.[^.]+\.sql|rules\.[^.]+\.columns\..*)$/.test(pathKey(path)))
+      return false;
     return SECRET_NAME.test(String(path.at(-1))) || isListed(path) || SECRET_IN_URL.test(String(value));
   };
 

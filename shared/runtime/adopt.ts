@@ -25,7 +25,7 @@ export function proposeDeclared(declaration: Declaration, current: Control | und
   return { document, arguments: declaration.arguments, settings, declared: hashOfDeclaration(declaration), change };
 }
 
-/** Drops the overrides of parameters and tables that `document` no longer has. */
+/** Drops the overrides of parameters, tables and sinks that `document` no longer has. */
 export function stillApplying(document: Document, overrides: Overrides = {}): Overrides {
   return Object.fromEntries(Object.entries(overrides).filter(([key]) => overridePath(document, key)));
 }
@@ -46,6 +46,10 @@ export async function adopt(
           `${key} stays ${value}, as \`set\` left it. \`set --unset ${key}\` hands it back to the file and the parameters.`,
         );
       }
+    }
+    for (const [key, value] of Object.entries(current?.settings ?? {})) {
+      if (/^sinks?\./.test(key) && !overridePath(proposal.document, key))
+        logger.warn(`\`set\` had made ${key} ${value}. That ends, as the pipeline has no such sink any more.`);
     }
     const same = (key: 'declared' | 'settings'): boolean =>
       JSON.stringify(current?.[key]) === JSON.stringify(proposal[key]);

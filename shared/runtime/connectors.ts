@@ -8,6 +8,7 @@ import type { Source } from '../kit/source.ts';
 import type { Transform } from '../kit/transform.ts';
 import type { Pipeline, RuleTableConfig } from '../pipeline/pipeline.ts';
 import type { Configured } from '../pipeline/registry.ts';
+import { asSink, DEFAULT_SINK, findSink, type SinkConfig, saidBy, sinkId } from '../pipeline/sinks.ts';
 import type { Field } from '../schema/data-type.ts';
 import type { SqlSession } from '../sql/sql-session.ts';
 import type { BlobStore } from '../storage/blobs.ts';
@@ -15,11 +16,12 @@ import type { Clock } from '../support/clock.ts';
 import { messageOf } from '../support/errors.ts';
 import type { Logger } from '../support/logger.ts';
 import { once } from '../support/once.ts';
-import { createSlot } from './slot.ts';
+import { createSlot, type Slot } from './slot.ts';
 
 /** The parts of the checkpoint's blobs that belong to connectors. */
 export const SOURCE_PREFIX = 'source/';
-export const SINK_PREFIX = 'sink/';
+export const sinkPrefix = (name: string): string =>
+  name.toLowerCase() === DEFAULT_SINK ? 'sink/' : `sinks/${name.toLowerCase()}/`;
 
 export type OutputShape = Pick<SinkContext, 'columns' | 'aggregated' | 'groupKey'>;
 
@@ -27,9 +29,13 @@ export type OutputShape = Pick<SinkContext, 'columns' | 'aggregated' | 'groupKey
 export interface Connectors {
   /** `fields` must be given before the source reads. */
   source(pipeline: Pipeline, fields?: Field[]): Promise<Source<unknown>>;
-  sink(pipeline: Pipeline, shape: OutputShape): Promise<Sink>;
-  /** What the sink's destination shows of this checkpoint, or of `pipelineId`. Undefined if the sink cannot tell. */
-  lastWritten(pipeline: Pipeline, pipelineId?: string): Promise<LastWritten[] | undefined>;
+  /** `sink` has the name of one of the pipeline's. */
+  sink(pipeline: Pipeline, sink: SinkConfig, shape: OutputShape): Promise<Sink>;
+  /**
+   * What a sink's destination shows of this checkpoint, or of the one with `pipelineId`: that is the entry under their
+   * `sinkId`. Undefined if the sink cannot tell.
+   */
+  lastWritten(pipeline: Pipeline, sink: SinkConfig, pipelineId?: string): Promise<LastWritten[] | undefined>;
   transform(pipeline: Pipeline): Promise<Transform | undefined>;
   listeners(pipeline: Pipeline): Promise<Listener[]>;
   /** The caller closes it. */
@@ -56,7 +62,8 @@ interface Opened<Instance> {
 export function createConnectors(host: ConnectorHost): Connectors {
   const { clock, logger } = host;
   const slot = <Instance>() => createSlot<Opened<Instance>>((opened) => opened.close());
-  const slots = { source: slot<Source<unknown>>(), sink: slot<Sink>(), transform: slot<Transform>() };
+  const slots = { source: slot<Source<unknown>>(), transform: slot<Transform>() };
+  const sinkSlots = new Map<string, Slot<Opened<Sink>>>();
   const listeners = createSlot<Opened<Listener>[]>((opened) => Promise.all(opened.map(({ close }) => close())));
   let sourceFields: Field[] = [];
 
@@ -97,6 +104,13 @@ export function createConnectors(host: ConnectorHost): Connectors {
     };
   }
 
+  async function contextOf(sink: SinkConfig, checkpointId?: string): Promise<Partial<ConnectorContext>> {
+    return {
+      pipelineId: sinkId(checkpointId || (await host.pipelineId()), sink.name),
+      logger: { info: (text) => logger.info(saidBy(sink, text)), warn: (text) => logger.warn(saidBy(sink, text)) },
+    };
+  }
+
   return {
     async source(pipeline, fields) {
       sourceFields = fields ?? sourceFields;
@@ -108,15 +122,23 @@ export function createConnectors(host: ConnectorHost): Connectors {
       const key = keyOf(pipeline, [pipeline.source], pipeline.source.fields);
       return (await slots.source.get(key, () => open(pipeline, pipeline.source, extra))).instance;
     },
-    async sink(pipeline, shape) {
+    async sink(pipeline, sink, shape) {
+      const held = sinkSlots.get(sink.name) ?? slot<Sink>();
+      sinkSlots.set(sink.name, held);
+      for (const [name, other] of sinkSlots) {
+        if (findSink(pipeline.sinks, name)?.name === name) continue;
+        sinkSlots.delete(name);
+        await other.close();
+      }
       const { outputMode } = pipeline;
-      const extra = { ...shape, outputMode, blobs: blobsUnder(host.blobs, SINK_PREFIX), print: host.print };
+      const extra = { ...shape, outputMode, blobs: blobsUnder(host.blobs, sinkPrefix(sink.name)), print: host.print };
       const columns = shape.columns.map(({ name, type }) => [name, String(type)]);
-      const key = keyOf(pipeline, [pipeline.sink], { ...shape, columns, outputMode });
-      return (await slots.sink.get(key, () => open(pipeline, pipeline.sink, extra))).instance;
+      const key = keyOf(pipeline, [sink], { ...shape, columns, outputMode });
+      const opening = () => asSink(sink, async () => open(pipeline, sink, { ...extra, ...(await contextOf(sink)) }));
+      return (await held.get(key, opening)).instance;
     },
-    async lastWritten(pipeline, pipelineId) {
-      const { name, lastWritten } = pipeline.sink.definition;
+    async lastWritten(pipeline, sink, pipelineId) {
+      const { name, lastWritten } = sink.definition;
       if (!lastWritten) return undefined;
       const reader = (options: unknown, context: ConnectorContext) => ({
         read: () => lastWritten(options, context),
@@ -124,8 +146,8 @@ export function createConnectors(host: ConnectorHost): Connectors {
       });
       const { instance, close } = await open(
         pipeline,
-        { ...pipeline.sink, definition: { name, open: reader } },
-        pipelineId ? { pipelineId } : {},
+        { ...sink, definition: { name, open: reader } },
+        await contextOf(sink, pipelineId),
       );
       return instance.read().finally(close);
     },
@@ -151,7 +173,7 @@ export function createConnectors(host: ConnectorHost): Connectors {
       };
     },
     async close() {
-      for (const held of [...Object.values(slots), listeners]) await held.close();
+      for (const held of [...Object.values(slots), ...sinkSlots.values(), listeners]) await held.close();
     },
   };
 }

@@ -3,10 +3,12 @@ import type { Fact, Facts } from '../checkpoint/facts.ts';
 import type { RuleVersion } from '../checkpoint/rule-version.ts';
 import type { Output } from '../engine/output.ts';
 import type { Query } from '../engine/query.ts';
+import type { SinkOutput } from '../engine/sink-stager.ts';
 import type { StatefulQuery } from '../engine/stateful-query.ts';
 import type { Sink } from '../kit/sink.ts';
 import type { Source } from '../kit/source.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
+import type { SinkConfig } from '../pipeline/sinks.ts';
 import type { Field } from '../schema/data-type.ts';
 import type { SqlSession } from '../sql/sql-session.ts';
 import { PipelineError } from '../support/errors.ts';
@@ -21,7 +23,13 @@ export interface Job {
   stateful: StatefulQuery | undefined;
   output: Output;
   source(): Promise<Source<unknown>>;
-  sink(): Promise<Sink>;
+  /** In the order of the pipeline's. */
+  sinks: JobSink[];
+}
+
+export interface JobSink extends SinkOutput {
+  /** `through` is the same sink at another address. */
+  open(through?: SinkConfig): Promise<Sink>;
 }
 
 export interface Jobs {
@@ -70,14 +78,7 @@ export function createJobs({ checkpoint, connectors, readOnly, openSession }: Jo
           throw error;
         }
       });
-      const output = await createOutput(query, await connectors.transform(pipeline), pipeline.timeZone);
-      const groupKey = query.aggregation?.groupKey;
-      const keptByTransform = groupKey?.every((key) => output.columns.some(({ name }) => name === key));
-      const shape: OutputShape = {
-        columns: output.columns,
-        aggregated: query.aggregation !== undefined,
-        groupKey: keptByTransform ? groupKey : undefined,
-      };
+      const output = await createOutput(query, await connectors.transform(pipeline), pipeline);
       return {
         pipeline,
         fields,
@@ -85,10 +86,23 @@ export function createJobs({ checkpoint, connectors, readOnly, openSession }: Jo
         stateful,
         output,
         source: () => connectors.source(pipeline, fields),
-        sink: () => connectors.sink(pipeline, shape),
+        sinks: output.sinks.map((sink) => ({
+          ...sink,
+          open: (through = sink.config) => connectors.sink(pipeline, through, shapeOf(query, sink)),
+        })),
       };
     },
   };
+}
+
+/** A group keeps its key only if each part of it comes through the transform and the sink's SQL. */
+export function shapeOf({ aggregation }: Query, { columns, query }: SinkOutput): OutputShape {
+  const kept = aggregation?.groupKey?.map((part) => {
+    const name = query ? query.nameOf(part)?.toLowerCase() : part.toLowerCase();
+    return columns.find((column) => column.name.toLowerCase() === name)?.name;
+  });
+  const isWhole = kept?.every((name) => name !== undefined);
+  return { columns, aggregated: aggregation !== undefined, groupKey: isWhole ? (kept as string[]) : undefined };
 }
 
 const basisOf = ({ definition, options }: Pipeline['source']): string | undefined =>

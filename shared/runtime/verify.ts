@@ -1,5 +1,6 @@
 import type { RuleVersion } from '../checkpoint/rule-version.ts';
 import type { Pipeline, RuleTableConfig } from '../pipeline/pipeline.ts';
+import { asSink } from '../pipeline/sinks.ts';
 import type { RulePreview } from '../rules/keeper-contract.ts';
 import { PipelineError } from '../support/errors.ts';
 import { checkConditions } from './conditions.ts';
@@ -54,9 +55,10 @@ export async function verifyPipeline(
   if (warning) runtime.logger.warn(warning);
   const { batches, blobs } = runtime.checkpoint;
   await inheritedState(job.query, pipeline.stateId, (await batches.lastCommit())?.state, blobs);
-  if (pipeline.sink.options !== undefined) {
-    const sink = await job.sink();
-    if (connect) await sink.check?.();
+  for (const { config, open } of job.sinks) {
+    if (config.options === undefined) continue;
+    const sink = await open();
+    if (connect) await asSink(config, async () => sink.check?.());
   }
   return {
     job,

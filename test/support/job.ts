@@ -9,7 +9,7 @@ import { pluginsFor } from '../../shared/runtime/pipeline-file.ts';
 import { tempFolder } from './temp-folder.ts';
 
 /**
- * `definition` is a pipeline, less any of: `name`; `sink` (rows then collect in `job.rows` and `job.batches`);
+ * `definition` is a pipeline, less any of: `name`; `sink` and `sinks` (rows then collect in `job.rows` and `job.batches`);
  * `source.format` (the source then reads what `job.send(...)` was given: JSON text, bytes, null or objects).
  */
 export function createJob(definition, { folder = tempFolder() } = {}) {
@@ -100,7 +100,7 @@ export function createJob(definition, { folder = tempFolder() } = {}) {
 
   const whole = () => ({
     name: 'job',
-    sink: foreachBatch((rows, batchId) => job.batches.set(batchId, rows)),
+    ...(!job.definition.sinks && { sink: foreachBatch((rows, batchId) => job.batches.set(batchId, rows)) }),
     ...job.definition,
     source: { format: 'list', ...job.definition.source },
     plugins: [...(job.definition.plugins ?? []), { sources: [listSource(messages)], ruleLoaders: [listLoader] }],

@@ -34,10 +34,11 @@ export function openMemorySink({ blobs, columns, outputMode, sql }: SinkContext)
   };
 }
 
-/** A SELECT of all that the sink holds in `blobs`, or undefined before its first batch. */
-export async function memoryTable(blobs: BlobStore, folder: string): Promise<string | undefined> {
-  const stored = new Set(await blobs.list(FOLDER));
-  const keys = [...stored].filter((key) => !key.endsWith(LIST));
+/** A SELECT of all that the sink holds in `stores`, or undefined before its first batch. */
+export async function memoryTable(stores: readonly BlobStore[], folder: string): Promise<string | undefined> {
+  const stored = new Map<string, BlobStore>();
+  for (const blobs of stores) for (const key of await blobs.list(FOLDER)) stored.set(key, blobs);
+  const keys = [...stored.keys()].filter((key) => !key.endsWith(LIST)).sort();
   const current = keys.slice(
     Math.max(
       0,
@@ -47,6 +48,7 @@ export async function memoryTable(blobs: BlobStore, folder: string): Promise<str
   if (current.length === 0) return undefined;
   const runs: { list: string; paths: string[] }[] = [];
   for (const key of current) {
+    const blobs = stored.get(key) as BlobStore;
     const list = stored.has(key + LIST) ? readFileSync(await requireLocalPath(blobs, key + LIST, folder), 'utf8') : '*';
     if (runs.at(-1)?.list !== list) runs.push({ list, paths: [] });
     runs.at(-1)?.paths.push(quoteReadPath(await requireLocalPath(blobs, key, folder)));

@@ -50,7 +50,8 @@ function dependsOnSplit(what: string, instead: string): PipelineError {
   );
 }
 
-export function traceStream(root: QueryNode, ruleTables: readonly string[]): StreamPath {
+/** `name` is what the SQL calls the stream. */
+export function traceStream(root: QueryNode, ruleTables: readonly string[], name = 'input'): StreamPath {
   const path: StreamPath = { selects: [], aggregate: undefined, reorders: false, unpivots: false };
 
   /** Returns whether the query reads the stream. */
@@ -170,8 +171,8 @@ export function traceStream(root: QueryNode, ruleTables: readonly string[]): Str
     return left ?? right;
   }
 
-  const tables = new Map<string, 'input' | boolean>(ruleTables.map((name) => [name.toLowerCase(), false]));
-  if (!visitQuery(root, { streams: tables.set('input', 'input'), visible: [] })) {
+  const tables = new Map<string, 'input' | boolean>(ruleTables.map((table) => [table.toLowerCase(), false]));
+  if (!visitQuery(root, { streams: tables.set(name, 'input'), visible: [] })) {
     throw new PipelineError(['sql'], 'sql must read the stream. Select FROM input.');
   }
   return path;

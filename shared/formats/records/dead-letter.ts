@@ -27,12 +27,27 @@ export interface DeadLetter {
   stage: 'source' | 'decode' | 'sql' | 'miss' | 'late' | 'sink';
   cause: string;
   origin: Origin;
-  /** The exact bytes, in base64; of the one element, when the message was an array. For `sink`, the output row as JSON. */
+  /** The exact bytes, in base64; of the one element, when the message was an array. For an output row, its JSON. */
   value: string;
+  /**
+   * Which of `sinks` it belongs to. It is then an output row: as that sink's SQL takes it at the stage `sql`, and as the
+   * sink itself does at `sink`.
+   */
+  sink?: string;
+  /** At the stage `sink`: it is a transform's row that did not fit its schema, and so reached no sink. */
+  everySink?: true;
   /** The record as JSON, when `value` cannot be decoded alone, as with a CSV line under a header. */
   record?: string;
   /** What to read again, when the letter stands for a whole range, such as a corrupt file. */
   range?: SourceRange;
+}
+
+export function outputLetter(
+  stage: 'sql' | 'sink',
+  sink: string | undefined,
+  { json, cause }: { json: string; cause: string },
+): DeadLetter {
+  return { stage, cause, origin: {}, value: Buffer.from(json).toString('base64'), sink };
 }
 
 /** For people: `readings/3@1200`, `in/a.csv:17`, with `[2]` for an element of an array. */

@@ -1,7 +1,8 @@
 import type { Commit, EventTimes, Plan } from '../../checkpoint/entries.ts';
-import { cacheHitRateOf } from '../../checkpoint/tasks.ts';
-import type { Progress, RuleProgress, StateProgress } from '../../kit/progress.ts';
+import { cacheHitRateOf, countsBySink } from '../../checkpoint/tasks.ts';
+import type { Progress, RuleProgress, SinkProgress, StateProgress } from '../../kit/progress.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
+import { describeSinks } from '../../pipeline/sinks.ts';
 import type { Json } from '../../support/json.ts';
 
 export interface BatchRecord {
@@ -56,6 +57,12 @@ export function progressOf({
       },
     ];
   });
+  const bySink = countsBySink(commit);
+  const sinks = pipeline.sinks.map(({ name, definition }): [string, SinkProgress] => {
+    const { output = 0, deadLetters = 0, unwritten } = bySink[name] ?? {};
+    const shown = { description: definition.name, numOutputRows: output, numDeadLetters: deadLetters };
+    return [name, unwritten === undefined ? shown : { ...shown, numUnwrittenRows: unwritten }];
+  });
   return {
     ...ids,
     name: pipeline.name,
@@ -76,7 +83,8 @@ export function progressOf({
         ...(plan.metrics && { metrics: plan.metrics }),
       },
     ],
-    sink: { description: pipeline.sink.definition.name, numOutputRows: counts.output },
+    sink: { description: describeSinks(pipeline.sinks), numOutputRows: counts.output },
+    sinks: Object.fromEntries(sinks),
     rules: Object.fromEntries(rules),
     numDeadLetters: counts.deadLetters,
     numSkipped: counts.skipped,

@@ -6,6 +6,7 @@ import { withTarget } from '../../../../cli/target/target.ts';
 import { checkSyntax, compileQuery, createOutput } from '../../../../shared/engine/index.ts';
 import { UNREAD_SECRET } from '../../../../shared/pipeline/secrets.ts';
 import { layoutOf } from '../../../../shared/rules/loading/layout.ts';
+import { shapeOf } from '../../../../shared/runtime/job.ts';
 import { readPipelineFile } from '../../../../shared/runtime/pipeline-file.ts';
 import { sqlTypeOf } from '../../../../shared/sql/duckdb-types.ts';
 import { silentLogger } from '../../../../shared/support/logger.ts';
@@ -60,10 +61,10 @@ async function check(file) {
     if (!fields || Object.values(rules).includes(undefined)) return 'parsed';
 
     const query = await compileQuery(session, pipeline, fields, rules);
-    const { columns } = await createOutput(query, await runtime.connectors.transform(pipeline), pipeline.timeZone);
+    const { sinks } = await createOutput(query, await runtime.connectors.transform(pipeline), pipeline);
     // Opening a sink connects to nothing, and refuses columns that it cannot take.
-    const shape = { columns, aggregated: query.aggregation !== undefined, groupKey: query.aggregation?.groupKey };
-    if (pipeline.sink.options) await runtime.connectors.sink(pipeline, shape);
+    for (const sink of sinks)
+      if (sink.config.options) await runtime.connectors.sink(pipeline, sink.config, shapeOf(query, sink));
     return 'bound';
   });
 }

@@ -1,0 +1,30 @@
+import type { Pipeline } from '../pipeline/pipeline.ts';
+import type { SqlSession } from '../sql/sql-session.ts';
+import type { OptionPath } from '../support/errors.ts';
+import { expressionsIn, type QueryNode, type SqlSyntax, sqlSyntax } from './sql/syntax-tree.ts';
+import { translate } from './sql/translate.ts';
+
+/** From a query as it is written at `path` to the tree that runs. The pipeline's SQL and each sink's come this way. */
+export async function readQuery(
+  session: SqlSession,
+  { params }: Pipeline,
+  sql: string,
+  path: OptionPath,
+): Promise<QueryNode> {
+  const syntax = sqlSyntax(session);
+  const written = await syntax.parseQuery(sql, path);
+  await nameColumns(written, syntax);
+  return translate(written, syntax, params, path);
+}
+
+/** Gives each computed column the name that DuckDB would, before translation changes the text that it comes from. */
+async function nameColumns(node: QueryNode, syntax: SqlSyntax): Promise<void> {
+  if (node.type !== 'SELECT_NODE') return nameColumns(node.left, syntax);
+  for (const expression of node.select_list) {
+    const expands = expressionsIn(expression, 'own').some(
+      (part) => part.class === 'STAR' || part.function_name === 'unnest',
+    );
+    if (!expression.alias && expression.class !== 'COLUMN_REF' && !expands)
+      expression.alias = await syntax.printExpression(expression);
+  }
+}

@@ -1,0 +1,135 @@
+import { expect, test } from 'vitest';
+import { abandon } from '../../../cli/verbs/abandon.ts';
+import { set } from '../../../cli/verbs/control.ts';
+import { recover } from '../../../cli/verbs/recover.ts';
+import { foreachBatch } from '../../../index.ts';
+import { failureOf, records, sinksJob, store } from './stores.ts';
+
+const FAR = store('far', { address: 'second' });
+
+/** Batch 0 has written the id 0 to each sink. Batch 1 has the ids 1 to 3, one a task, and `second` took only the first. */
+async function heldBySecond(keys) {
+  const scene = sinksJob({ source: { perTask: 1 }, ...keys });
+  await scene.job.send(...records(0)).run();
+  scene.second.failsFrom = [1, 1];
+  const failure = await failureOf(scene.job.send(...records(1, 2, 3)).run());
+  return { ...scene, failure };
+}
+
+test('a sink that is down holds the batch and is named, and the others get it once however often it is tried', async () => {
+  const calls = [];
+  const code = foreachBatch((_, batchId) => calls.push(batchId));
+  const { job, main, second, failure } = await heldBySecond({ sinks: { far: FAR, near: store('near'), code } });
+  expect(failure.message).toMatch(/^sinks.far: It is read-only. Batch 1 waits for sinks.far. The other sinks have it/);
+  expect([...(await (await job.checkpoint()).batches.receipts(1)).keys()]).toEqual(['code', 'near']);
+
+  second.down = true;
+  await expect(job.send(...records(4)).run()).rejects.toThrow('The server at sinks.far.address does not answer.');
+  expect(main.ids('near')).toEqual([0, 1, 2, 3]);
+  Object.assign(second, { down: false, failsFrom: undefined });
+  await job.run();
+  expect([main.ids('near'), second.ids('far'), calls]).toEqual([
+    [0, 1, 2, 3, 4],
+    [0, 1, 2, 3, 4],
+    [0, 1, 2],
+  ]);
+});
+
+test('its address can be mended with the batch open', async () => {
+  const { job, main, second, spare } = await heldBySecond({ sinks: { near: store('near'), far: FAR } });
+  Object.assign(spare, { tables: second.tables, last: second.last });
+  second.down = true;
+  await job.verb(set, {}, 'sinks.far.address=spare');
+  await job.run();
+  expect([main.ids('near'), spare.ids('far'), job.warnings]).toEqual([[0, 1, 2, 3], [0, 1, 2, 3], []]);
+});
+
+test('it can be removed with the batch open, and added again', async () => {
+  const sinks = { near: store('near'), far: FAR };
+  const { job, main, second } = await heldBySecond({ sinks });
+  await job
+    .change({ sinks: { near: sinks.near } })
+    .send(...records(4))
+    .run();
+  expect(job.warnings).toEqual([expect.stringMatching(/^sinks.far: It is removed, and batch 1 goes on without it/)]);
+  expect(job.progress[1]).toMatchObject({
+    sink: { numOutputRows: 3 },
+    sinks: { far: { numOutputRows: 0, numUnwrittenRows: 3 } },
+  });
+  second.failsFrom = undefined;
+  await job
+    .change({ sinks })
+    .send(...records(5))
+    .run();
+  expect([main.ids('near'), second.ids('far')]).toEqual([
+    [0, 1, 2, 3, 4, 5],
+    [0, 1, 5],
+  ]);
+});
+
+test('a removed sink that works still gets the open batch whole, and an added one begins with the next', async () => {
+  const { job, main, second } = await heldBySecond({ sinks: { near: store('near'), far: FAR } });
+  second.failsFrom = undefined;
+  await job
+    .change({ sinks: { near: store('near'), added: store('added') } })
+    .send(...records(4))
+    .run();
+  expect([second.ids('far'), main.ids('added'), job.warnings]).toEqual([[0, 1, 2, 3], [4], []]);
+});
+
+test.each([
+  ['sink', { sink: { ...FAR, pass: 'in-plain-text' } }],
+  ['one of sinks', { sinks: { near: store('near'), far: { ...FAR, pass: 'in-plain-text' } } }],
+])('%s takes a new name with a batch open, and is never left out of it', async (_, keys) => {
+  const { job, second } = await heldBySecond(keys);
+  job.change({ sink: undefined, sinks: { near: store('near'), renamed: { ...FAR, pass: 'in-plain-text' } } });
+  await expect(job.send(...records(4)).run()).rejects.toThrow('It is read-only.');
+  second.failsFrom = undefined;
+  await job.run();
+  expect([second.ids('far'), job.warnings]).toEqual([[0, 1, 2, 3, 4], []]);
+});
+
+test('a function that was `sink` finishes its open batch under its name', async () => {
+  const { job } = sinksJob({ sink: foreachBatch(() => Promise.reject(new Error('Not now'))) });
+  await failureOf(job.send(...records(1)).run());
+  const ids = [];
+  const code = foreachBatch((rows) => ids.push(...rows.map(({ id }) => id)));
+  await job.change({ sink: undefined, sinks: { code, added: store('added') } }).run();
+  expect(ids).toEqual([1]);
+});
+
+test('a batch whose sinks are all removed is not dropped', async () => {
+  const { job, main } = await heldBySecond({ sink: FAR });
+  await expect(job.change({ sink: undefined, sinks: { other: store('other') } }).run()).rejects.toThrow(
+    'millrace abandon',
+  );
+  await job.verb(abandon, { batch: 1 });
+  await job.run();
+  expect(main.ids('other')).toEqual([1, 2, 3]);
+});
+
+test('abandon and recover say what would repeat in each sink', async () => {
+  const { job } = await heldBySecond({ sinks: { near: store('near'), far: FAR } });
+  const { mayRepeat } = await job.verb(abandon);
+  expect(mayRepeat.map(({ sink, reached }) => `${sink} ${reached}`)).toEqual([
+    ...Array(3).fill('near true'),
+    ...['far true', 'far false', 'far false'],
+  ]);
+  expect(await job.verb(abandon, { json: false })).toContain('take it out of sinks instead');
+
+  const { sinks } = await job.verb(recover, { from: job.checkpointFolder, checkpoint: `${job.folder}/new` });
+  expect([sinks.near.repeats, sinks.far.repeats]).toEqual([
+    { fromBatch: 1, toBatch: 1, toTask: 2 },
+    { fromBatch: 1, toBatch: 1, toTask: 0 },
+  ]);
+});
+
+test('a setting of `sink` does not end in silence when it gets a name', async () => {
+  const { job } = sinksJob({ sink: store('a') });
+  await job.run();
+  await job.verb(set, {}, 'sink.table=b');
+  await job.change({ sink: undefined, sinks: { a: store('a') } }).run();
+  expect(job.warnings.at(-1)).toBe(
+    '`set` had made sink.table b. That ends, as the pipeline has no such sink any more.',
+  );
+});
