@@ -57,7 +57,8 @@ export async function bindOption(
 export function storableType({ type }: Column, wideInteger = 'DECIMAL(38,0)'): string {
   const name = String(type);
   if (/^(ENUM|"NULL"|SQLNULL|BIGNUM|BIT$)/.test(name)) return 'VARCHAR';
-  return /HUGEINT|BIGNUM/.test(name) ? withoutWideIntegers(type, wideInteger) : name;
+  // A table cannot hold a struct whose fields have no names.
+  return /HUGEINT|BIGNUM|STRUCT\("" /.test(name) ? withoutWideIntegers(type, wideInteger) : name;
 }
 
 function withoutWideIntegers(type: DuckDBType, wideInteger: string): string {
