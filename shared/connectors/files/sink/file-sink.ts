@@ -1,18 +1,20 @@
 // A staged file's name in the sink follows from the seal alone. So a repeated, racing or late write can only add the
 // same bytes under the same name, and the folder needs no log.
 
+import { gatherFiles } from '../../../formats/gathering/gather.ts';
+import type { FilePlan } from '../../../formats/gathering/plan.ts';
+import { REFUSALS, readRefusals } from '../../../formats/gathering/refusals.ts';
 import type { OutputFormat } from '../../../formats/writers/format.ts';
 import type { FileSinkOptions } from '../../../formats/writers/options.ts';
 import type { SealedTask, Sink, SinkContext, StagedFile } from '../../../kit/sink.ts';
+import { sinkFailure } from '../../../storage/destinations/failures.ts';
+import { openDestination } from '../../../storage/destinations/open-destination.ts';
 import { openStorage } from '../../../storage/files/open-storage.ts';
-import { absolute, childPath, isS3Path } from '../../../storage/files/storage.ts';
+import { absolute, childPath } from '../../../storage/files/storage.ts';
 import { MillraceError, PipelineError } from '../../../support/errors.ts';
 import { inParallel } from '../../../support/in-parallel.ts';
 import { once } from '../../../support/once.ts';
-import type { Destination } from './destination.ts';
-import { sinkFailure } from './failures.ts';
-import { createGatherer } from './gather.ts';
-import { REFUSALS, readRefusals } from './refusals.ts';
+import { folderNames, keyText, lengthFault, splitColumns } from './partitions.ts';
 
 const FILES_AT_ONCE = 8;
 /** S3's limit for a key, and that of macOS for a path. */
@@ -25,7 +27,7 @@ export async function openFileSink(
   context: SinkContext,
 ): Promise<Sink> {
   const root = rootOf(options.path, context);
-  const gather = createGatherer(format, options, context, MAX_PATH_BYTES - FILE_NAME_BYTES - Buffer.byteLength(root));
+  const plan = planFiles(format, options, context, MAX_PATH_BYTES - FILE_NAME_BYTES - Buffer.byteLength(root));
   const storage = await openStorage(root);
   const destination = await openDestination(root);
   const fail = (error: unknown): never => {
@@ -79,9 +81,33 @@ export async function openFileSink(
 
   return {
     check: () => check().catch(fail),
-    gather,
+    gather: (session, scratch) => gatherFiles(plan, session, scratch),
     write: (task) => write(task).catch(fail),
     writesAtOnce: destination.tasksAtOnce,
+  };
+}
+
+/** `room` is how many bytes the path of a file's partition folders may have. */
+function planFiles(
+  format: OutputFormat,
+  options: FileSinkOptions,
+  { columns, timeZone }: SinkContext,
+  room: number,
+): FilePlan {
+  const { keys, data } = splitColumns(columns, options.partitionBy ?? []);
+  const layout = format.layout(data, timeZone);
+  return {
+    columns,
+    timeZone,
+    layout,
+    limits: options,
+    keys: keys.map(keyText),
+    unfit: layout.unfit ? [layout.unfit] : [],
+    place(values) {
+      const names = folderNames(keys, values);
+      const cause = keys.length > 0 && lengthFault(names, room);
+      return cause ? { cause } : { folder: names.join('/') };
+    },
   };
 }
 
@@ -90,10 +116,4 @@ function rootOf(path: string, context: SinkContext): string {
     throw new PipelineError(['sink', 'path'], `path must be a local folder or s3://bucket/prefix, and is "${path}".`);
   }
   return absolute(path, context);
-}
-
-async function openDestination(root: string): Promise<Destination> {
-  return isS3Path(root)
-    ? (await import('./s3-destination.ts')).s3Destination(root)
-    : (await import('./local-destination.ts')).localDestination(root);
 }

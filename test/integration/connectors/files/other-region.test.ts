@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { createServer, request } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { s3Destination } from '../../../../shared/connectors/files/sink/s3-destination.ts';
+import { s3Destination } from '../../../../shared/storage/destinations/s3.ts';
 import { createBucket, rowsIn } from '../../../support/aws/resources.ts';
 import '../../../support/services.ts';
 import { tempFolder } from '../../../support/temp-folder.ts';

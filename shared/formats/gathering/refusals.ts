@@ -1,9 +1,11 @@
 // Rows that fit no folder or file are staged in a file of their own. Only the sink step can make dead letters of them.
 import { appendFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { SealedTask } from '../../../kit/sink.ts';
 
-type Refusal = Parameters<SealedTask['reject']>[0][number];
+export interface Refusal {
+  json: string;
+  cause: string;
+}
 
 export const REFUSALS = 'refusals';
 

@@ -12,8 +12,8 @@ import {
 } from 'node:fs';
 import { copyFile, open } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { codeOf } from '../../../support/errors.ts';
-import { inParallel } from '../../../support/in-parallel.ts';
+import { codeOf } from '../../support/errors.ts';
+import { inParallel } from '../../support/in-parallel.ts';
 import type { Destination } from './destination.ts';
 
 /** Readers skip a folder whose name starts with a dot, and no glob for data files matches `.tmp`. */
@@ -52,8 +52,8 @@ export function localDestination(root: string): Destination {
     async add(file, path) {
       const source = await file.localPath();
       mkdirSync(dirname(path), { recursive: true });
-      // A staged file is on disk already; a download of one is not.
-      if (file.location.kind !== 'file') await sync(source);
+      // A staged file is on disk already; a download or a temporary file is not.
+      if (file.location?.kind !== 'file') await sync(source);
       try {
         // Unlike a rename, a link leaves the staged file for a retry, and never replaces a file.
         linkSync(source, path);

@@ -1,8 +1,8 @@
 import { appendFileSync, mkdirSync, renameSync, unlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Joiner, Layout } from '../../../formats/writers/format.ts';
-import type { FileSinkOptions } from '../../../formats/writers/options.ts';
-import type { SqlSession } from '../../../sql/sql-session.ts';
+import type { SqlSession } from '../../sql/sql-session.ts';
+import type { Joiner, Layout } from '../writers/format.ts';
+import type { FileLimits } from './plan.ts';
 
 /** A task's unfinished files: at most one for each partition, which is named by the path of its folders. */
 export interface GrowingFiles {
@@ -22,7 +22,7 @@ interface GrowingFile {
 /** They lie in `scratch` meanwhile, and hold no file handle. */
 export function growFiles(
   layout: Layout,
-  { targetFileSize, maxRecordsPerFile }: FileSinkOptions,
+  { targetFileSize, maxRecordsPerFile }: FileLimits,
   session: SqlSession,
   scratch: string,
 ): GrowingFiles {

@@ -1,15 +1,20 @@
-import { ListObjectsV2Command } from '@aws-sdk/client-s3';
-import type { StagedFile } from '../../../kit/sink.ts';
-import { s3Client } from '../../../storage/aws/clients.ts';
-import { explainAwsError, httpStatusOf, isTransient } from '../../../storage/aws/errors.ts';
-import { foreignRegionOf } from '../../../storage/aws/regions.ts';
-import { copyObject, type S3Target, s3Address, uploadFile } from '../../../storage/files/s3-objects.ts';
-import { childPath } from '../../../storage/files/storage.ts';
-import { MillraceError, messageOf } from '../../../support/errors.ts';
-import type { Destination } from './destination.ts';
+import { ListObjectsV2Command, type S3Client } from '@aws-sdk/client-s3';
+import { MillraceError, messageOf } from '../../support/errors.ts';
+import { s3Client } from '../aws/clients.ts';
+import { explainAwsError, httpStatusOf, isTransient } from '../aws/errors.ts';
+import { foreignRegionOf } from '../aws/regions.ts';
+import { copyObject, type S3Target, s3Address, uploadFile } from '../files/s3-objects.ts';
+import { childPath } from '../files/storage.ts';
+import type { Destination, SourceFile } from './destination.ts';
 
-export async function s3Destination(root: string): Promise<Destination> {
-  const client = await s3Client();
+export interface S3Access {
+  client: S3Client;
+  /** Whether it can copy objects from the checkpoint's bucket. */
+  canCopy: boolean;
+}
+
+export async function s3Destination(root: string, access?: S3Access): Promise<Destination> {
+  const client = access?.client ?? (await s3Client());
 
   async function holdsAnything(folder: string): Promise<boolean> {
     const { Bucket, Key } = s3Address(childPath(folder, ''));
@@ -29,12 +34,13 @@ export async function s3Destination(root: string): Promise<Destination> {
   }
 
   /** False once S3 has refused to copy between regions, as it does through a VPC's endpoint. */
-  let canCopy = true;
-  async function put(file: StagedFile, target: S3Target): Promise<void> {
+  let canCopy = access?.canCopy ?? true;
+  async function put(file: SourceFile, target: S3Target): Promise<void> {
     const { location, bytes } = file;
-    if (location.kind === 'file') return uploadFile(client, { path: location.path, bytes }, target);
+    if (location?.kind === 'file') return uploadFile(client, { path: location.path, bytes }, target);
     try {
-      if (canCopy) return await copyObject(client, { Bucket: location.bucket, Key: location.key, bytes }, target);
+      if (location && canCopy)
+        return await copyObject(client, { Bucket: location.bucket, Key: location.key, bytes }, target);
     } catch (error) {
       if (!/cross-region/i.test(messageOf(error))) throw error;
       canCopy = false;

@@ -1,6 +1,6 @@
-import { awsErrorName, explainAwsError, isTransient } from '../../../storage/aws/errors.ts';
-import { isS3Path } from '../../../storage/files/storage.ts';
-import { codeOf, isDiskFull, MillraceError, messageOf } from '../../../support/errors.ts';
+import { codeOf, isDiskFull, MillraceError, messageOf } from '../../support/errors.ts';
+import { awsErrorName, explainAwsError, isTransient } from '../aws/errors.ts';
+import { isS3Path } from '../files/storage.ts';
 
 const NOT_ALLOWED = 'this user may not write there. Change its permissions, or choose another path.';
 const IN_THE_WAY = 'a file stands where a folder must be. Move it, or choose another path.';

@@ -1,8 +1,8 @@
-import { selectList } from '../../../formats/writers/format.ts';
-import { dataTypeOf } from '../../../sql/duckdb-types.ts';
-import { quoteName } from '../../../sql/quote.ts';
-import type { Column, SqlSession } from '../../../sql/sql-session.ts';
-import { keyText } from './partitions.ts';
+import { dataTypeOf } from '../../sql/duckdb-types.ts';
+import { quoteName } from '../../sql/quote.ts';
+import type { Column, SqlSession } from '../../sql/sql-session.ts';
+import { selectList } from '../writers/format.ts';
+import type { FilePlan } from './plan.ts';
 
 /** Rows that wait in DuckDB until there are enough for pieces of a fair size. */
 export interface Spool {
@@ -12,7 +12,7 @@ export interface Spool {
   /** Returns how many rows `sql` gave. If it fails, none is kept. */
   add(sql: string): Promise<number>;
   /**
-   * The rows in order: the columns as `c0`, `c1` and so on, the keys' text as `key0` and so on, whether they are
+   * The rows in order: the columns as `c0`, `c1` and so on, the keys as `key0` and so on, why they are
    * `unfit`, and their `place` from 0. By number, so that none of the user's names can hide one of these.
    */
   relation(): string;
@@ -25,11 +25,12 @@ const SMALL_TABLE_ROWS = 16_384;
 
 const tableName = (index: number): string => `__file_sink_rows_${index}`;
 
-export function openSpool(session: SqlSession, columns: Column[], keys: Column[], unfit?: string): Spool {
+export function openSpool(session: SqlSession, { columns, keys, unfit }: FilePlan): Spool {
+  const causes = unfit.map(({ when }, index) => `WHEN ${when} THEN ${index}`);
   const stored = selectList([
     ...columns.map(({ name }, index) => ({ sql: quoteName(name), name: `c${index}` })),
-    ...keys.map((key, index) => ({ sql: keyText(key), name: `key${index}` })),
-    ...(unfit ? [{ sql: unfit, name: 'unfit' }] : []),
+    ...keys.map((sql, index) => ({ sql, name: `key${index}` })),
+    ...(causes.length > 0 ? [{ sql: `CASE ${causes.join(' ')} END`, name: 'unfit' }] : []),
   ]);
   /** How many rows each table has. */
   let tables: number[] = [];

@@ -1,26 +1,19 @@
 // Cuts a spool's rows into pieces, each of one partition. DuckDB sees their numbers, and never a folder's real name.
 import { readdirSync, rmdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { copyTo, type Layout, selectList } from '../../../formats/writers/format.ts';
-import type { FileSinkOptions } from '../../../formats/writers/options.ts';
-import { quoteName } from '../../../sql/quote.ts';
-import { rowAsJson } from '../../../sql/row-json.ts';
-import type { Column, SqlSession } from '../../../sql/sql-session.ts';
+import { quoteName } from '../../sql/quote.ts';
+import { rowAsJson } from '../../sql/row-json.ts';
+import type { SqlSession } from '../../sql/sql-session.ts';
+import { copyTo, selectList } from '../writers/format.ts';
 import type { GrowingFiles } from './growing-files.ts';
-import { folderNames, lengthFault } from './partitions.ts';
+import type { FilePlan } from './plan.ts';
 import { stageRefusals } from './refusals.ts';
 import type { Spool } from './spool.ts';
 
 export interface Dealing {
   session: SqlSession;
   scratch: string;
-  options: FileSinkOptions;
-  columns: Column[];
-  keys: Column[];
-  layout: Layout;
-  timeZone: string;
-  /** How many bytes the path of a file's partition folders may have. */
-  room: number;
+  plan: FilePlan;
   files: GrowingFiles;
 }
 
@@ -28,7 +21,8 @@ export interface Dealing {
 interface Group {
   values: (string | null)[];
   size: number;
-  unfit?: boolean;
+  /** Which of the plan's causes refuses them. */
+  unfit?: number | null;
 }
 
 /** Rows [from, to) of the spool, once it is sorted by group. */
@@ -52,15 +46,19 @@ const [VECTOR_ROWS, SET_ASIDE_ROWS] = [2048, 64];
 const LARGEST_PIECE_BYTES = 32 * 1024 * 1024;
 
 /** Adds the rows to their files, in order. What is finished meanwhile goes under `folder`. */
-export async function dealRows(spool: Spool, dealing: Dealing, folder: string): Promise<void> {
-  const { session, scratch, options, columns, keys, layout, files } = dealing;
+export async function dealRows(
+  spool: Spool,
+  { session, scratch, plan, files }: Dealing,
+  folder: string,
+): Promise<void> {
+  const { limits, columns, keys, layout } = plan;
   const keyNames = keys.map((_, index) => `key${index}`);
-  const grouped = layout.unfit ? [...keyNames, 'unfit'] : keyNames;
+  const grouped = plan.unfit.length > 0 ? [...keyNames, 'unfit'] : keyNames;
   await session.run(`CREATE OR REPLACE TEMP TABLE ${GROUPS} AS
     SELECT ${[...grouped, 'count(*)::DOUBLE AS size'].join(', ')} FROM ${spool.relation()} GROUP BY ALL`);
-  const listed = `SELECT [${keyNames.join(', ')}]::VARCHAR[] AS "values", * FROM ${GROUPS} ORDER BY rowid`;
-  const pieceBytes = Math.min(options.targetFileSize / 4, LARGEST_PIECE_BYTES);
-  const pieceRows = Math.min(Math.ceil((spool.rows * pieceBytes) / spool.bytes), options.maxRecordsPerFile || Infinity);
+  const listed = `SELECT [${keyNames.map((key) => `${key}::VARCHAR`).join(', ')}]::VARCHAR[] AS "values", * FROM ${GROUPS} ORDER BY rowid`;
+  const pieceBytes = Math.min(limits.targetFileSize / 4, LARGEST_PIECE_BYTES);
+  const pieceRows = Math.min(Math.ceil((spool.rows * pieceBytes) / spool.bytes), limits.maxRecordsPerFile || Infinity);
   const sameKeys = ['true', ...grouped.map((key) => `spool.${key} IS NOT DISTINCT FROM known.${key}`)].join(' AND ');
   const named = selectList(columns.map(({ name }, index) => ({ sql: `c${index}`, name })));
   const sorted = `SELECT *, row_number() OVER () - 1 AS ${PLACE} FROM (
@@ -73,16 +71,16 @@ export async function dealRows(spool: Spool, dealing: Dealing, folder: string): 
   const refused: (Omit<Piece, 'partition'> & { cause: string })[] = [];
   let to = 0;
   for (const { values, size, unfit } of await session.all<Group>(listed)) {
-    const [names, from] = [folderNames(keys, values), to];
+    const from = to;
     to += size;
-    const cause = unfit ? layout.unfit?.cause : keys.length > 0 && lengthFault(names, dealing.room);
-    if (cause) refused.push({ from, to, cause });
-    else for (const piece of cut({ partition: names.join('/'), from, to }, pieceRows, files)) pieces.push(piece);
+    const place = plan.unfit[unfit ?? -1] ?? plan.place(values);
+    if ('cause' in place) refused.push({ from, to, cause: place.cause });
+    else for (const piece of cut({ partition: place.folder, from, to }, pieceRows, files)) pieces.push(piece);
   }
 
   for (const { from, to, cause } of refused) {
     for await (const rows of session.stream(
-      `SELECT ${rowAsJson(columns, dealing.timeZone)} AS json ${between(from, to)}`,
+      `SELECT ${rowAsJson(columns, plan.timeZone)} AS json ${between(from, to)}`,
     )) {
       stageRefusals(
         folder,
