@@ -14,7 +14,7 @@ import type { FunctionOptions } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
 import { MillraceError } from '../shared/support/errors.ts';
 
-export type Endpoint = 's3' | 'dynamodb' | 'secretsmanager';
+export type Endpoint = 's3' | 'dynamodb' | 'secretsmanager' | 'glue' | 's3tables';
 
 export interface NetworkProps {
   /** Places the functions in a VPC, to reach a private broker or database. */
@@ -57,13 +57,15 @@ export function placeInVpc(scope: Construct, props: NetworkProps): Placement {
   const onePerZone = [...new Map(subnets.toReversed().map((subnet) => [subnet.availabilityZone, subnet])).values()];
   const securityGroups = props.securityGroups ?? [new SecurityGroup(scope, 'SecurityGroup', { vpc })];
   const gateways = { s3: GatewayVpcEndpointAwsService.S3, dynamodb: GatewayVpcEndpointAwsService.DYNAMODB };
+  const { SECRETS_MANAGER, GLUE, S3_TABLES } = InterfaceVpcEndpointAwsService;
+  const interfaces = { secretsmanager: SECRETS_MANAGER, glue: GLUE, s3tables: S3_TABLES };
   for (const name of endpoints) {
     const id = `Endpoint-${name}`;
-    if (name !== 'secretsmanager') {
+    if (name === 's3' || name === 'dynamodb') {
       new GatewayVpcEndpoint(scope, id, { vpc, service: gateways[name], subnets: vpcSubnets && [vpcSubnets] });
       continue;
     }
-    const service = InterfaceVpcEndpointAwsService.SECRETS_MANAGER;
+    const service = interfaces[name];
     const where = vpcSubnets?.subnets ? { subnets: onePerZone } : vpcSubnets;
     const { connections } = new InterfaceVpcEndpoint(scope, id, { vpc, service, subnets: where, open: false });
     for (const group of securityGroups) connections.allowFrom(group, Port.HTTPS);

@@ -42,6 +42,10 @@ export function statementsFor({ need, section, mayBeLocal }: Requirement, resolv
       return mskStatements(need, resolver);
     case 'glue-schemas':
       return glueStatements(need, resolver);
+    case 'glue-table':
+      return glueTableStatements(need, resolver);
+    case 's3-tables':
+      return tableBucketStatements(resolver.fill(need.bucketArn), need.access);
     case 'role':
       return [allow(['sts:AssumeRole'], [resolver.fill(need.arn)])];
     case 'dynamodb': {
@@ -97,6 +101,32 @@ function glueStatements(need: Extract<Need, { kind: 'glue-schemas' }>, { fill }:
   const adding = need.registers ? ['glue:CreateSchema', 'glue:RegisterSchemaVersion'] : [];
   // A message names its schema by a version's id alone, which no ARN holds.
   return [allow(['glue:GetSchemaVersion'], ['*']), allow(['glue:GetSchemaByDefinition', ...adding], registry)];
+}
+
+function glueTableStatements(need: Extract<Need, { kind: 'glue-table' }>, { fill }: Resolver): PolicyStatement[] {
+  const [region, account] = [need.region ?? Aws.REGION, need.account ?? Aws.ACCOUNT_ID].map(fill);
+  const [table, catalog] = [fill(need.table), need.catalog && fill(need.catalog)];
+  const within = catalog ? `${catalog}/` : '';
+  const resources = [
+    'catalog',
+    ...(catalog ? [`catalog/${before('/', catalog)}`, `catalog/${catalog}`] : []),
+    `database/${within}${before('.', table)}`,
+    `table/${within}${Fn.join('/', Fn.split('.', table))}`,
+  ].map((resource) => `arn:${Aws.PARTITION}:glue:${region}:${account}:${resource}`);
+  const changing = need.access === 'write' ? ['glue:CreateDatabase', 'glue:CreateTable', 'glue:UpdateTable'] : [];
+  return [
+    allow(['glue:GetCatalog', 'glue:GetDatabase', 'glue:GetTable', ...changing], resources),
+    // Lake Formation hands out the credentials for such a catalog's files. The action has no resource.
+    ...(catalog ? [allow(['lakeformation:GetDataAccess'], ['*'])] : []),
+  ];
+}
+
+/** A table's ARN holds an id that it gets when it is made, so none can be named. */
+function tableBucketStatements(arn: string, access: 'read' | 'write'): PolicyStatement[] {
+  const changing = ['CreateNamespace', 'CreateTable', 'PutTableData', 'UpdateTableMetadataLocation'];
+  const reading = ['GetTableBucket', 'GetTableMetadataLocation', 'GetTableData'];
+  const actions = [...reading, ...(access === 'write' ? changing : [])].map((action) => `s3tables:${action}`);
+  return [allow(actions, [arn, `${arn}/table/*`])];
 }
 
 /** A table may be given by its ARN or by its name. Both halves are found as in `secretArns`. */

@@ -9,7 +9,7 @@ import { MillracePipeline } from './millrace-pipeline.ts';
 import { type Endpoint, subnetsById } from './network.ts';
 
 const ARCHITECTURES = { arm64: Architecture.ARM_64, x86_64: Architecture.X86_64 };
-const ENDPOINTS: Endpoint[] = ['s3', 'dynamodb', 'secretsmanager'];
+const ENDPOINTS: Endpoint[] = ['s3', 'dynamodb', 'secretsmanager', 'glue', 's3tables'];
 
 /** The stack `millrace-<name>` for the pipeline that the app's context names, as in `-c pipeline=FILE`. */
 export async function createPipelineStack(app: App): Promise<Stack> {

@@ -25,6 +25,9 @@ export type Need =
   | { kind: 'role'; arn: string; access: 'read' | 'write' }
   /** `table` is a name, in `region` or else the deployment's own, or an ARN. */
   | { kind: 'dynamodb'; access: 'read'; table: string; region?: string }
+  /** `table` is `database.name`. `catalog` is one below the account's own, as in `s3tablescatalog/bucket`. */
+  | { kind: 'glue-table'; access: 'read' | 'write'; table: string; region?: string; account?: string; catalog?: string }
+  | { kind: 's3-tables'; access: 'read' | 'write'; bucketArn: string }
   | { kind: 'local-process'; reason: string };
 
 /** A connector as a plug-in registers it. Loading one must be cheap: import heavy clients inside `open`. */

@@ -1,9 +1,6 @@
 // `millrace/kit`: each module that a built-in connector imports, so that a plug-in can do the same job.
 // It loads DuckDB and the AWS SDK, so import it from the module that `open` loads.
 
-export * as avroContainer from '../formats/avro/container.ts';
-export * as avroSchema from '../formats/avro/schema.ts';
-export * as avroValues from '../formats/avro/values.ts';
 export * as binaryFaults from '../formats/binary/faults.ts';
 export * as binaryLimits from '../formats/binary/limits.ts';
 export * as typeWalk from '../formats/binary/type-walk.ts';
@@ -13,6 +10,7 @@ export * as conversionOptions from '../formats/convert/options.ts';
 export * as displayCells from '../formats/display/cells.ts';
 export * as displayTable from '../formats/display/table.ts';
 export * as encoderAvro from '../formats/encoders/avro.ts';
+export * as avroRecords from '../formats/encoders/avro-records.ts';
 export * as encoderByteWriter from '../formats/encoders/byte-writer.ts';
 export * as encoderDerive from '../formats/encoders/derive.ts';
 export * as encoderProtobuf from '../formats/encoders/protobuf.ts';

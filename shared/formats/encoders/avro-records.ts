@@ -1,12 +1,12 @@
 // Whole container files as plain values, for small files of metadata. Records of a stream go to columns instead.
 // A long is a number where that is exact and otherwise a bigint, so that equal longs are `===`.
 import { randomBytes } from 'node:crypto';
+import { blocksOf, expanderFor, readHeader } from '../avro/container.ts';
+import { type AvroType, parseAvro } from '../avro/schema.ts';
+import { blockOf, choiceOf, passerOf, sizeOf } from '../avro/wire.ts';
 import { ByteReader } from '../binary/byte-reader.ts';
 import { loadCodec } from '../compression/index.ts';
-import { ByteWriter } from '../encoders/byte-writer.ts';
-import { blocksOf, expanderFor, readHeader } from './container.ts';
-import { type AvroType, parseAvro } from './schema.ts';
-import { blockOf, choiceOf, passerOf, sizeOf } from './wire.ts';
+import { ByteWriter } from './byte-writer.ts';
 
 /** A field as it was stored. It can be written again under the same schema, and costs nothing to convert. */
 class Encoded {
@@ -23,11 +23,15 @@ const ZIGZAG = 2;
 const BLOCK_BYTES = 2 ** 20;
 const HEADER = parseAvro('{"type": "map", "values": "string"}');
 
-/** Fields with a name in `unread`, at any depth, are good only for `writeRecords`. Throws a Damage. */
-export async function readRecords(bytes: Buffer, unread: readonly string[] = []): Promise<Fields[]> {
+/**
+ * Throws a Damage. If the file has `copy.schema`, the fields with those names, at any depth, are left encoded, and are
+ * good only for `writeRecords`.
+ */
+export async function readRecords(bytes: Buffer, copy?: { schema: string; fields: string[] }): Promise<Fields[]> {
   const file = { bytes: bytes.length, slice: async (start: number, end: number) => bytes.subarray(start, end) };
   const header = await readHeader(file);
   const [type, expand, from] = [parseAvro(header.schema), await expanderFor(header), new ByteReader()];
+  const unread = copy?.schema === header.schema ? copy.fields : [];
   const records: Fields[] = [];
   for await (const block of blocksOf(file, header, header.size, bytes.length)) {
     const data = expand(block.data);
