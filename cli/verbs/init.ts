@@ -34,8 +34,27 @@ const READINGS = `{"sensor": "boiler-1", "value": 71.5, "time": "2026-01-05T08:0
 {"sensor": "pump-7", "value": 3.1, "time": "2026-01-05T08:00:02Z"}
 `;
 
+const TESTS = `\
+tests:
+  - name: a reading outside its bounds is an alarm
+    rules:
+      bounds: [{ sensor: boiler-1, low: 50, high: 100 }]
+    input:
+      - { sensor: boiler-1, value: 71.5 }
+      - { sensor: boiler-1, value: 104.2 }
+    output:               # the columns that are named are compared
+      - { value: 71.5, alarm: false }
+      - { value: 104.2, alarm: true }
+
+  - name: a reading that is no number is a dead letter
+    input: [{ sensor: boiler-1, value: hot }]
+    output: []
+    deadLetters: 1
+`;
+
 const FILES = {
   'pipeline.yaml': PIPELINE,
+  'pipeline.test.yaml': TESTS,
   'bounds.csv': 'sensor,low,high\nboiler-1,50,100\nboiler-2,50,100\n',
   'input/readings-1.jsonl': READINGS,
 };
@@ -52,6 +71,6 @@ export async function init(folder: string, { json }: { json?: boolean }): Promis
   await standardTerminal.print(
     json
       ? `${JSON.stringify({ pipeline, files: files.map(({ path }) => path) })}\n`
-      : `Wrote ${pipeline}, with readings and a rule table. Run it:\n\n  millrace run ${pipeline} --available-now\n`,
+      : `Wrote ${pipeline}, with readings, a rule table and tests. Run it, and test it:\n\n  millrace run ${pipeline} --available-now\n  millrace test ${pipeline}\n`,
   );
 }

@@ -99,6 +99,14 @@ export type SparkProgress =
   | { kind: 'kafka'; offsets: Record<string, Record<string, number>> }
   | { kind: 'files'; files: { uri: string; modifiedAt: number }[] };
 
+/** How a source reads, as far as its options and local files tell. */
+export interface OfflineReading extends Pick<Source, 'values' | 'conversion'> {
+  /** The columns of `input`. Default: those of `schema`. Without any, a test must give them. */
+  fields?: Field[];
+  /** The `_topic` of a record that names none. */
+  topic?: string;
+}
+
 export interface SourceDefinition<Options extends z.ZodType = z.ZodType>
   extends Definition<Options, SourceContext, Source<unknown>> {
   /** A position as progress reports give it, without what only the source needs. Default: as it is stored. */
@@ -107,6 +115,15 @@ export interface SourceDefinition<Options extends z.ZodType = z.ZodType>
   changes?(options: z.output<Options>): ChangeOptions | undefined;
   /** The options that `columns` depends on. It is asked again whenever this changes. */
   columnsBasis?(options: z.output<Options>): string | undefined;
+  /**
+   * For `millrace test`, which never opens the source. It connects to nothing, and options that hold a secret may be
+   * missing. Default: JSON values, with the columns of `schema`.
+   */
+  offline?(
+    options: z.output<Options>,
+    declared: Field[] | undefined,
+    context: Pick<SourceContext, 'resolvePath'>,
+  ): Promise<OfflineReading>;
   /** Where the source cannot go on from positions stored under `before`: the reason. */
   refuseChange?(before: z.output<Options>, after: z.output<Options>): string | undefined;
   /**

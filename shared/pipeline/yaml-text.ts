@@ -26,8 +26,11 @@ const ODD_SPACE = String.raw`[\u00a0\u2000-\u200a\u202f\u3000]`;
 const ODD_SPACE_IN_SYNTAX = new RegExp(`^[ -]*(?:[\\w.]+: *)?${ODD_SPACE}|^[ -]*[\\w.]+${ODD_SPACE}+:`, 'm');
 const ODD_SPACE_AT_EDGE = new RegExp(`^(?:-|[\\w.]+:)?${ODD_SPACE}|^\\S+${ODD_SPACE}$`);
 
+/** The value of a number, given how it is written and what YAML takes it for. */
+type NumberReader = (written: string, value: number) => unknown;
+
 /** Reads YAML, and so JSON too. */
-export function parseYaml(written: string): ParsedText | SyntaxMistake {
+export function parseYaml(written: string, readNumber: NumberReader = keepIdAsText): ParsedText | SyntaxMistake {
   const text = withSpacesForTabs(written.replace(/\r\n?/g, '\n'));
   const lines = new LineCounter();
   const document = parseDocument(text, { lineCounter: lines, prettyErrors: false, merge: true });
@@ -42,7 +45,12 @@ export function parseYaml(written: string): ParsedText | SyntaxMistake {
     const problem = error.code === 'MULTIPLE_DOCS' ? 'A second document starts here' : error.message;
     return { line: lines.linePos(error.pos[0]).line, message: `${problem}. ${FIXES[error.code] ?? GENERAL_FIX}` };
   }
-  keepIdsAsText(document);
+  visit(document, {
+    Scalar(place, node) {
+      if (typeof node.value !== 'number' || node.source === undefined) return;
+      node.value = (place === 'key' ? keepIdAsText : readNumber)(node.source, node.value);
+    },
+  });
   try {
     return { value: document.toJS(), lineOf: (path) => lineOf(document, lines, path) };
   } catch (cause) {
@@ -70,14 +78,9 @@ function withSpacesForTabs(text: string): string {
 }
 
 /** `000123` and `9007199254740993` would not survive being numbers. */
-function keepIdsAsText(document: YamlDocument): void {
-  visit(document, {
-    Scalar(_, node) {
-      if (typeof node.value !== 'number' || node.source === undefined) return;
-      const ordinary = /^-?(0|[1-9]\d*)?(\.\d+)?(e[-+]?\d+)?$/i.test(node.source);
-      if (!ordinary || Math.abs(node.value) > Number.MAX_SAFE_INTEGER) node.value = node.source;
-    },
-  });
+function keepIdAsText(written: string, value: number): number | string {
+  const ordinary = /^-?(0|[1-9]\d*)?(\.\d+)?(e[-+]?\d+)?$/i.test(written);
+  return !ordinary || Math.abs(value) > Number.MAX_SAFE_INTEGER ? written : value;
 }
 
 function lineOf(document: YamlDocument, lines: LineCounter, path: OptionPath): number {

@@ -4,7 +4,7 @@ const PACKAGE: string = 'millrace';
 /** The default export of a user's TypeScript or JavaScript module, read afresh. `specifier` resolves from `from`. */
 export async function importDefault(specifier: string, from: string): Promise<unknown> {
   const [{ createJiti }, exports] = await Promise.all([import('jiti'), import('./exports.ts')]);
-  const runPipeline = async (...args: unknown[]): Promise<void> => (await import(PACKAGE)).runPipeline(...args);
+  const runPipeline = async (...args: unknown[]): Promise<unknown> => (await import(PACKAGE)).runPipeline(...args);
   // `millrace` is this running copy, so that the module works wherever it lies and shares our classes.
   const virtualModules = {
     millrace: { ...exports, runPipeline },

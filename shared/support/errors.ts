@@ -14,7 +14,8 @@ export type ErrorCode =
   | 'PLUGIN_FAILED'
   | 'CHECKPOINT_FAILED'
   | 'CHECKPOINT_DAMAGED'
-  | 'CHECKPOINT_TOO_NEW';
+  | 'CHECKPOINT_TOO_NEW'
+  | 'TEST_FAILED';
 
 export interface ErrorDetails {
   cause?: unknown;

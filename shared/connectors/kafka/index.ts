@@ -35,6 +35,7 @@ const source = defineSource({
   showPosition: (position) => sparkOffsetsIn(position as Position),
   changes: changesIn,
   columnsBasis,
+  offline: async (...given) => (await import('./source/values.ts')).offlineReading(...given),
   refuseChange: refuseSourceChange,
   importSpark: async (progress, options) => (await import('./source/import-spark.ts')).importSpark(progress, options),
   open: async (options, context) => (await import('./source/kafka-source.ts')).openKafkaSource(options, context),

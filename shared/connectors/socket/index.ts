@@ -1,5 +1,7 @@
+import { conversionOf } from '../../formats/convert/options.ts';
 import { definePlugin, type Plugin } from '../../kit/plugin.ts';
 import { defineSource } from '../../kit/source.ts';
+import { columnsOf, valueFormatOf } from './columns.ts';
 import { socketOptions } from './options.ts';
 
 export const socket: Plugin = definePlugin({
@@ -12,6 +14,10 @@ export const socket: Plugin = definePlugin({
       needs: () => [
         { kind: 'local-process', reason: 'a socket must stay open between batches, which Lambda cannot do' },
       ],
+      async offline(options, declared) {
+        const fields = columnsOf(options, declared);
+        return { fields, values: valueFormatOf(options, fields), conversion: conversionOf(options) };
+      },
       open: async (options, context) => (await import('./source.ts')).openSocket(options, context),
     }),
   ],

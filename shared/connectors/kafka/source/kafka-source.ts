@@ -1,5 +1,4 @@
 import { conversionOf } from '../../../formats/convert/options.ts';
-import type { ValueFormat } from '../../../formats/records/record-writer.ts';
 import type { Lag, Source, SourceContext } from '../../../kit/source.ts';
 import type { Field } from '../../../schema/data-type.ts';
 import { MillraceError, PipelineError } from '../../../support/errors.ts';
@@ -19,6 +18,7 @@ import { fromPosition, type Position, toPosition } from './position.ts';
 import { createReader } from './reader.ts';
 import { cut } from './sizing.ts';
 import { startingPosition } from './start.ts';
+import { columnsOf, valuesOf } from './values.ts';
 
 /** `lag` looks for the oldest record among this many offsets of each of this many partitions, the furthest behind. */
 const LAG_SAMPLE = { offsets: 16, partitions: 256 };
@@ -167,23 +167,4 @@ export async function openKafkaSource(
   const { openSchemaReading } = await import('../schemas/schema-reading.ts');
   const schemas = await openSchemaReading(options, context, { code: 'SOURCE_FAILED', path: ['source'] });
   return createKafkaSource(options, context, schemas);
-}
-
-/** A registry's topic may hold JSON among its Avro or Protobuf. */
-function valuesOf({ valueFormat: format, sep }: SourceOptions): ValueFormat {
-  if (format === 'csv') return { format, separator: sep };
-  return { format: format === 'avro' || format === 'protobuf' ? 'json' : format };
-}
-
-function columnsOf(format: SourceOptions['valueFormat'], declared: Field[] | undefined): Field[] {
-  if (format === 'json' || format === 'csv') {
-    if (declared) return declared;
-    const fix = 'Add one, such as "schema: id BIGINT, name STRING", or set valueFormat: text.';
-    throw new PipelineError(['source'], `A Kafka source of ${format.toUpperCase()} values needs a schema. ${fix}`);
-  }
-  const kind = format === 'text' ? 'string' : 'binary';
-  if (!declared) return [{ name: 'value', type: { kind } }];
-  if (declared.length === 1 && declared[0]?.type.kind === kind) return declared;
-  const message = `valueFormat ${format} gives one ${kind.toUpperCase()} column. Remove the schema, or use json or csv.`;
-  throw new PipelineError(['source', 'schema'], message);
 }

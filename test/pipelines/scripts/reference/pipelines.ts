@@ -10,7 +10,7 @@ const filesIn = (folder, recursive) => readdirSync(join(ROOT, folder), { recursi
 
 /** Paths from the project's root. */
 export const exampleFiles = filesIn('examples', true)
-  .filter((path) => !/\/(\.|node_modules|cdk\.out)/.test(path))
+  .filter((path) => !/\/(\.|node_modules|cdk\.out)|\.test\.yaml$/.test(path))
   .filter(
     (path) => /\.ya?ml$/.test(path) || (/\.ts$/.test(path) && /export default definePipeline/.test(textOf(path))),
   );
