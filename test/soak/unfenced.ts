@@ -9,6 +9,9 @@ export interface Patch {
   put: string;
 }
 
+/** For a database sink: the ledger is still kept and locked, but its answer is not heeded. */
+export const UNHEEDED_LEDGER: Patch = { find: /compareTasks\d*\(lastInLedger, id\d*\) < 0/, put: 'true' };
+
 /** Copies the built package into `folder`, patches it there, and gives the copy's command line. */
 export async function buildUnfenced(patch: Patch | undefined, folder: string): Promise<string> {
   if (!patch) throw new Error('This sink has no fencing to take out.');

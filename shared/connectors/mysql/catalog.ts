@@ -1,32 +1,17 @@
+import type * as common from '../../kit/database/table.ts';
 import { literal, type TableName } from './names.ts';
 import type { Connection } from './server.ts';
 import { Errno, errnoOf } from './server-errors.ts';
 
-export interface TableColumn {
-  name: string;
-  /** As declared, in lower case: `decimal(10,2) unsigned`. */
-  declaration: string;
-  /** Its first word: `decimal`. */
+export interface TableColumn extends common.TableColumn {
+  /** The first word of its declaration: `decimal`. */
   type: string;
   collation: string | null;
-  nullable: boolean;
-  /** An INSERT must give it a value. */
-  required: boolean;
   autoIncrement: boolean;
-  generated: boolean;
   comment: string;
 }
 
-export interface TableIndex {
-  name: string;
-  unique: boolean;
-  /** Null stands for a part that is an expression, or only the start of a column. */
-  columns: (string | null)[];
-}
-
-export interface Table {
-  columns: TableColumn[];
-  indexes: TableIndex[];
+export interface Table extends common.Table<TableColumn> {
   /** Null for a view. */
   engine: string | null;
   transactional: boolean;
@@ -35,7 +20,7 @@ export interface Table {
 /** The comment that marks a DATETIME column as holding instants, in UTC. */
 export const UTC_COMMENT = 'UTC';
 
-export function isInteger({ type }: TableColumn): boolean {
+export function isInteger({ type }: Pick<TableColumn, 'type'>): boolean {
   return /^(tiny|small|medium|big)?int$/.test(type);
 }
 
@@ -56,6 +41,18 @@ interface ShownIndexPart {
   Sub_part: unknown;
 }
 
+/** Whether only equal text is equal in the column. */
+export function isExactText({ collation }: TableColumn): boolean {
+  return /(nopad|0900)_bin$/.test(collation ?? '');
+}
+
+function placesKept(type: string, declaration: string): number {
+  if (type === 'date') return -1;
+  if (isInteger({ type })) return 0;
+  if (/^(datetime|timestamp)$/.test(type)) return Number(/\((\d)\)/.exec(declaration)?.[1] ?? 0);
+  return Number(/^(?:decimal|float|double)\(\d+,(\d+)\)/.exec(declaration)?.[1] ?? Infinity);
+}
+
 function toColumn(shown: ShownColumn): TableColumn {
   // Some MySQL 8 releases give the type as bytes.
   const declaration = String(shown.Type).toLowerCase();
@@ -68,6 +65,8 @@ function toColumn(shown: ShownColumn): TableColumn {
     ...{ name: shown.Field, declaration, type, nullable, autoIncrement, generated },
     collation: shown.Collation,
     required: !nullable && !hasDefault,
+    places: placesKept(type, declaration),
+    isSinglePrecision: type === 'float',
     comment: String(shown.Comment),
   };
 }
@@ -79,7 +78,7 @@ export async function describeColumns(connection: Connection, table: TableName):
 
 export async function describeTable(connection: Connection, table: TableName): Promise<Table> {
   const columns = await describeColumns(connection, table);
-  const indexes = new Map<string, TableIndex>();
+  const indexes = new Map<string, common.TableIndex>();
   for (const part of await connection.all<ShownIndexPart>(`SHOW INDEX FROM ${table.sql}`)) {
     const index = indexes.get(part.Key_name) ?? { name: part.Key_name, unique: !Number(part.Non_unique), columns: [] };
     index.columns.push(part.Sub_part === null ? part.Column_name : null);
@@ -88,7 +87,7 @@ export async function describeTable(connection: Connection, table: TableName): P
   const [storage] = await connection.all<{ engine: string | null; transactions: string | null }>(
     `SELECT t.ENGINE AS engine, e.TRANSACTIONS AS transactions
      FROM information_schema.TABLES t LEFT JOIN information_schema.ENGINES e ON e.ENGINE = t.ENGINE
-     WHERE t.TABLE_SCHEMA = ${literal(table.database)} AND t.TABLE_NAME = ${literal(table.name)}`,
+     WHERE t.TABLE_SCHEMA = ${literal(table.schema)} AND t.TABLE_NAME = ${literal(table.name)}`,
   );
   return {
     columns,

@@ -1,20 +1,10 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
+import { isNested, isWallClock, type Output } from '../../kit/database/sink/output.ts';
 import type { Column } from '../../sql/sql-session.ts';
 import { PipelineError } from '../../support/errors.ts';
 import { UTC_COMMENT } from './catalog.ts';
-import { isNested, isWallClock } from './literals.ts';
 import { literal, quoteIdentifier, quoteIdentifiers, type TableName } from './names.ts';
 import { type Connection, hasSetting } from './server.ts';
-
-export interface Output {
-  columns: Column[];
-  /** The columns to upsert on, among `columns`. Empty to insert only. */
-  key: Column[];
-  /** Whether the key names groups of an aggregate: then null is a value, and no two spellings are the same. */
-  isGroupKey: boolean;
-  /** The column that makes a row a delete. It is not among `columns`. */
-  deleteWhen?: Column;
-}
 
 const FIXED_WIDTH: Record<string, string> = {
   BOOLEAN: 'BOOLEAN',

@@ -24,7 +24,7 @@ export const mysql: Plugin = definePlugin({
       ...common,
       description: 'Inserts into, upserts into or replaces a MySQL or MariaDB table, exactly once.',
       options: sinkOptions,
-      lastWritten: async (options, context) => (await import('./last-written.ts')).lastWritten(options, context),
+      lastWritten: async (options, context) => (await import('./sink.ts')).lastWritten(options, context),
       open: async (options, context) => (await import('./sink.ts')).openSink(options, context),
     }),
   ],

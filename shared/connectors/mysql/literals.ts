@@ -1,5 +1,7 @@
 // DuckDB SQL that spells a column's values as MySQL literals, so that no value passes through JavaScript alone.
 import { DuckDBTypeId } from '@duckdb/node-api';
+import { readingIn } from '../../kit/database/sink/instants.ts';
+import { isNested, isWallClock, isWhole } from '../../kit/database/sink/output.ts';
 import { quoteName, quoteText } from '../../sql/quote.ts';
 import { valueAsJson } from '../../sql/row-json.ts';
 import type { Column } from '../../sql/sql-session.ts';
@@ -13,19 +15,6 @@ export interface Zones {
   server: string;
 }
 
-export function isNested({ type }: Column): boolean {
-  const { LIST, ARRAY, MAP, STRUCT, UNION } = DuckDBTypeId;
-  return [LIST, ARRAY, MAP, STRUCT, UNION].includes(type.typeId);
-}
-
-export function isWhole({ type }: Column): boolean {
-  return /^U?((TINY|SMALL|BIG|HUGE)INT|INTEGER)$/.test(String(type));
-}
-
-export function isWallClock({ type }: Column): boolean {
-  return /^TIMESTAMP(_[MN]?S)?$/.test(String(type));
-}
-
 /** For text that can hold no quote and no backslash. */
 function inQuotes(text: string): string {
   return `'''' || ${text} || ''''`;
@@ -35,12 +24,6 @@ function inQuotes(text: string): string {
 function escaped(text: string): string {
   return `CASE WHEN contains(${text}, '\\') THEN '_utf8mb4 X''' || hex(${text}) || ''''
     ELSE ${inQuotes(`replace(${text}, '''', '''''')`)} END`;
-}
-
-function readingIn(zone: string, instant: string): string {
-  // The calendar library is many times slower than arithmetic, and UTC needs none.
-  const reading = zone === 'UTC' ? `make_timestamp(epoch_us(${instant}))` : `timezone(${quoteText(zone)}, ${instant})`;
-  return `CASE WHEN isfinite(${instant}) THEN CAST(${reading} AS VARCHAR) ELSE CAST(${instant} AS VARCHAR) END`;
 }
 
 export function holdsNumbers(column: TableColumn): boolean {

@@ -1,13 +1,7 @@
+import type { TableName } from '../../kit/database/table.ts';
 import { type OptionPath, PipelineError } from '../../support/errors.ts';
 
-export interface TableName {
-  database: string;
-  name: string;
-  /** Quoted, for statements. */
-  sql: string;
-  /** For messages. */
-  label: string;
-}
+export type { TableName };
 
 export function quoteIdentifier(name: string): string {
   return `\`${name.replaceAll('`', '``')}\``;
@@ -35,7 +29,12 @@ export function parseTableName(text: string, defaultDatabase: string | undefined
   const database = qualifier === undefined ? defaultDatabase : unquote(qualifier);
   if (last === undefined || database === undefined) return undefined;
   const name = unquote(last);
-  return { database, name, sql: `${quoteIdentifier(database)}.${quoteIdentifier(name)}`, label: `${database}.${name}` };
+  return {
+    schema: database,
+    name,
+    sql: `${quoteIdentifier(database)}.${quoteIdentifier(name)}`,
+    label: `${database}.${name}`,
+  };
 }
 
 export function requireTableName(text: string, defaultDatabase: string | undefined, path: OptionPath): TableName {

@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { checkSelection, databaseAccess } from '../../kit/database/options.ts';
-import { duration, flag, integer, keyword, text, textList } from '../../support/options.ts';
+import { checkSelection, databaseAccess, databaseWriting } from '../../kit/database/options.ts';
+import { duration, flag, integer, text } from '../../support/options.ts';
 
 const connection = {
   url: text().describe('The server and database: `mysql://host:3306/database`, or a `jdbc:mysql://` URL.'),
@@ -43,21 +43,7 @@ export type SourceOptions = z.output<typeof sourceOptions>;
 export const sinkOptions = z.object({
   ...connection,
   table: text().describe('The table to write, as `name` or `database.name`. It is created if it is missing.'),
-  key: textList()
-    .optional()
-    .describe('Columns to upsert on. Default: the group key in update mode; otherwise rows are only inserted.'),
-  deleteWhen: text()
-    .optional()
-    .describe('A BOOLEAN output column, not itself written. Where it is true, the row of that `key` is deleted.'),
-  onRedrive: keyword(['hold', 'write'])
-    .optional()
-    .describe(
-      'Whether a redriven row may replace what its key has now. Default: `hold` with `deleteWhen`, else `write`.',
-    ),
-  batchsize: integer(1).default(10_000).describe('The most rows in one INSERT. It has no bearing on transactions.'),
-  ledgerTable: text()
-    .default('millrace_ledger')
-    .describe('The table that records how far each pipeline has written. It lies beside `table` unless qualified.'),
+  ...databaseWriting,
 });
 
 export type SinkOptions = z.output<typeof sinkOptions>;

@@ -1,7 +1,8 @@
 // Finds out, without writing, whether the server will let the sink write.
+import type { Intent } from '../../kit/database/sink/dialect.ts';
 import { PipelineError } from '../../support/errors.ts';
-import type { Output } from './create-table.ts';
-import { quoteIdentifier, type TableName } from './names.ts';
+import type { Table } from './catalog.ts';
+import { quoteIdentifier } from './names.ts';
 import { type Connection, hasSetting } from './server.ts';
 import { errnoOf, isDenied } from './server-errors.ts';
 
@@ -15,7 +16,7 @@ export async function requireWritable(connection: Connection): Promise<void> {
 }
 
 /** Statements that need the rights that writing the output does. */
-export function writesTo(table: TableName, { columns, key, deleteWhen }: Output, replaces: boolean): string[] {
+function writesOf({ table, output: { columns, key, deleteWhen, replaces } }: Intent<Table>): string[] {
   const names = columns.map(({ name }) => quoteIdentifier(name));
   const insert = `INSERT INTO ${table.sql} (${names.join(', ')}) VALUES (${names.map(() => 'DEFAULT').join(', ')})`;
   const values = columns.filter((column) => !key.includes(column));
@@ -25,8 +26,9 @@ export function writesTo(table: TableName, { columns, key, deleteWhen }: Output,
 }
 
 /** The server checks rights when it prepares a statement, and before it looks for the table. Nothing is run. */
-export async function requireRights(connection: Connection, statements: string[]): Promise<void> {
-  for (const statement of statements) {
+export async function requireRights(connection: Connection, intent: Intent<Table>): Promise<void> {
+  const { creations, ledgerProbes } = intent;
+  for (const statement of [creations.table ?? [], writesOf(intent), creations.ledger ?? [], ledgerProbes].flat()) {
     await connection.describe(statement).catch((error: unknown) => {
       if (isDenied(error) || errnoOf(error) === 0) throw error;
     });

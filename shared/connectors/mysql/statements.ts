@@ -1,16 +1,27 @@
+import * as common from '../../kit/database/sink/target.ts';
 import { quoteName, quoteText } from '../../sql/quote.ts';
+import { isExactText, type Table, type TableColumn } from './catalog.ts';
 import { literalOf, type Zones } from './literals.ts';
 import { quoteIdentifier, quoteIdentifiers } from './names.ts';
-import { mustMatchBytes, type Pairing, type Target } from './target.ts';
+
+export type Target = common.Target<Table>;
+export type Pairing = common.Pairing<TableColumn>;
 
 /** How rows are written to one table. */
 export interface Statements {
+  /** DuckDB SQL for a row's `(…)` in an INSERT. */
+  tuple: string;
   /**
-   * A DuckDB select list that gives each row's `(…)` for an INSERT and then, for a row with a null in its key, the
-   * UPDATE to try first: a unique index lets any number of nulls in, so the INSERT would never find the old row.
+   * DuckDB SQL that gives, for a row with a null in its key, the UPDATE to try first: a unique index lets any number
+   * of nulls in, so the INSERT would never find the old row.
    */
-  selection: string;
+  update?: string;
   insert(tuples: readonly string[]): string;
+}
+
+/** Whether the table could take two groups' values in this part of the key for one. */
+export function mustMatchBytes({ output }: Target, { to }: Pairing): boolean {
+  return output.isGroupKey && to.collation !== null && !isExactText(to);
 }
 
 /** DuckDB SQL for the values of `parts` with `separator` between them. */
@@ -43,26 +54,24 @@ export function statementsFor(target: Target, zones: Zones): Statements {
   const spelled = ({ from, to }: Pairing): string => literalOf(from, to, zones);
   const compared = (operator: string) => (column: Pairing) =>
     `${quoteText(`${quoteIdentifier(column.to.name)} ${operator} `)}, ${spelled(column)}`;
-  const values = columns.filter((column) => !key.includes(column));
-  const assigned = values.length > 0 ? values : key;
+  const assigned = common.assignedColumns(target);
 
-  const selection = [`concat('(', ${joined(columns.map(spelled), ',')}, ')')`];
-  const nullable = key.filter(({ to }) => to.nullable);
-  if (nullable.length > 0) {
-    const update = [
-      quoteText(`UPDATE ${name.sql} SET `),
-      joined(assigned.map(compared('=')), ', '),
-      `' WHERE '`,
-      joined(key.map(compared('<=>')), ' AND '),
-    ];
-    const hasNull = nullable.map(({ from }) => `${quoteName(from.name)} IS NULL`).join(' OR ');
-    selection.push(`CASE WHEN ${hasNull} THEN concat(${update.join(', ')}) END`);
-  }
+  const update = [
+    quoteText(`UPDATE ${name.sql} SET `),
+    joined(assigned.map(compared('=')), ', '),
+    `' WHERE '`,
+    joined(key.map(compared('<=>')), ' AND '),
+  ];
+  const hasNull = key.filter(({ to }) => to.nullable).map(({ from }) => `${quoteName(from.name)} IS NULL`);
 
   const head = `INSERT INTO ${name.sql} (${quoteIdentifiers(columns.map(({ to }) => to.name))}) VALUES `;
   // MySQL 8 prefers a row alias to VALUES(), but MariaDB has only this.
   const assignments = assigned.map(({ to }) => `${quoteIdentifier(to.name)} = VALUES(${quoteIdentifier(to.name)})`);
   const tail =
     key.length > 0 ? ` ON DUPLICATE KEY UPDATE ${[...collisionGuard(target), ...assignments].join(', ')}` : '';
-  return { selection: selection.join(', '), insert: (tuples) => head + tuples.join(',') + tail };
+  return {
+    tuple: `concat('(', ${joined(columns.map(spelled), ',')}, ')')`,
+    update: hasNull.length > 0 ? `CASE WHEN ${hasNull.join(' OR ')} THEN concat(${update.join(', ')}) END` : undefined,
+    insert: (tuples) => head + tuples.join(',') + tail,
+  };
 }

@@ -5,7 +5,7 @@ import { createPool, type Pool } from '../../kit/database/pool.ts';
 import { readTls } from '../../kit/database/tls.ts';
 import type { ErrorCode, OptionPath } from '../../support/errors.ts';
 import { type Connection, connect } from './connection.ts';
-import { explain, isTransient, lacksTls, stateOf } from './server-errors.ts';
+import { explain, isTransient, lacksTls, mayPassForWriter, stateOf } from './server-errors.ts';
 import { readSettings } from './url.ts';
 
 /** `path` leads to the connector's options, and `code` is that of its errors. */
@@ -32,14 +32,15 @@ export function createClient(
     });
   }
 
+  const writes = code === 'SINK_FAILED';
   return createPool(
     {
       address: `${host}:${port}`,
       code,
       connect: dial,
-      isTransient,
+      isTransient: writes ? mayPassForWriter : isTransient,
       isFromServer: (error) => stateOf(error) !== '',
-      explain: (error) => explain(error, user),
+      explain: (error) => explain(error, user, writes),
     },
     context,
   );

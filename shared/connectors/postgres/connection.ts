@@ -15,6 +15,12 @@ export interface Result {
 export interface Connection extends Pooled {
   /** Takes a single statement. */
   query(sql: string, parameters?: unknown[]): Promise<Result>;
+  /** The same, with each row as an object. */
+  all<Row>(sql: string, parameters?: unknown[]): Promise<Row[]>;
+  /** Takes several statements. A COPY FROM STDIN among them is sent `input`. */
+  run(sql: string, input?: Buffer): Promise<void>;
+  /** Opens a transaction in which the server takes values as the sink spells them. */
+  beginWriting(): Promise<void>;
   /** Opens a transaction that reads one snapshot, and in which values are spelled as `resultColumns` expects. */
   beginReading(): Promise<void>;
 }
@@ -30,10 +36,42 @@ const SPELLING = {
   cursor_tuple_fraction: '1',
 };
 
+const WRITING = {
+  IntervalStyle: 'postgres',
+  // A writer that froze or vanished in its transaction is dropped, which frees the ledger's row.
+  idle_in_transaction_session_timeout: '60s',
+  tcp_keepalives_idle: '30',
+  tcp_keepalives_interval: '10',
+  tcp_keepalives_count: '3',
+  // Compiling takes longer than any of the sink's statements would gain.
+  jit: 'off',
+};
+
+/** Settings that are changed only from the first value to the second. */
+const WRITING_IF = {
+  // A crash of the server would lose rows that the checkpoint has moved past.
+  synchronous_commit: ['off', 'on'],
+  // The retry says what is being waited for.
+  lock_timeout: ['0', '75s'],
+};
+
+interface CopyChannel {
+  sendCopyFromChunk(bytes: Buffer): void;
+  endCopyFrom(): void;
+}
+
 const AS_TEXT = { getTypeParser: () => (text: string) => text } as pg.CustomTypesConfig;
 
 export function quoteIdentifier(name: string): string {
   return pg.escapeIdentifier(name);
+}
+
+export function literal(text: string): string {
+  return pg.escapeLiteral(text);
+}
+
+function setLocal(settings: Record<string, string>): string[] {
+  return Object.entries(settings).map(([name, value]) => `set_config('${name}', ${literal(value)}, true)`);
 }
 
 export async function connect(settings: ServerSettings, ssl: ConnectionOptions | undefined): Promise<Connection> {
@@ -63,15 +101,32 @@ export async function connect(settings: ServerSettings, ssl: ConnectionOptions |
     throw error;
   });
 
-  const local = Object.entries({ ...SPELLING, ...(searchPath && { search_path: searchPath }) });
-  const calls = local.map(([name, value]) => `set_config('${name}', ${pg.escapeLiteral(value)}, true)`);
+  const path = setLocal(searchPath ? { search_path: searchPath } : {});
+  const reading = [...setLocal(SPELLING), ...path];
+  const writing = [...setLocal(WRITING), ...path];
+  for (const [name, [from, to = '']] of Object.entries(WRITING_IF)) {
+    writing.push(`CASE current_setting('${name}') WHEN '${from}' THEN ${setLocal({ [name]: to })} END`);
+  }
+
+  function run(sql: string, input?: Buffer): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const query = new pg.Query(sql, (error) => (error ? reject(error) : resolve()));
+      function handleCopyInResponse(channel: CopyChannel): void {
+        if (input) channel.sendCopyFromChunk(input);
+        channel.endCopyFrom();
+      }
+      client.query(Object.assign(query, { handleCopyInResponse }));
+    });
+  }
+
   return {
     // The extended protocol refuses a second statement, which could end the read-only transaction.
     query: (text, values) =>
       client.query({ text, values, rowMode: 'array', queryMode: 'extended' } as pg.QueryArrayConfig),
-    async beginReading() {
-      await client.query(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT ${calls.join(', ')}`);
-    },
+    all: async <Row>(sql: string, values?: unknown[]) => (await client.query(sql, values)).rows as Row[],
+    run,
+    beginWriting: () => run(`BEGIN ISOLATION LEVEL READ COMMITTED; SELECT ${writing.join(', ')}`),
+    beginReading: () => run(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT ${reading.join(', ')}`),
     get isOpen() {
       return isOpen;
     },

@@ -1,11 +1,21 @@
 import * as z from 'zod';
-import { checkSelection, databaseAccess } from '../../kit/database/options.ts';
+import { checkSelection, databaseAccess, databaseWriting } from '../../kit/database/options.ts';
 import { text } from '../../support/options.ts';
 
 const connection = {
   url: text().describe('The server and database: `postgresql://host:5432/database`, or a `jdbc:postgresql://` URL.'),
   ...databaseAccess,
 };
+
+export const sinkOptions = z.object({
+  ...connection,
+  table: text().describe(
+    'The table to write, as `name` or `schema.name`, spelled as in SQL. It is created if it is missing.',
+  ),
+  ...databaseWriting,
+});
+
+export type SinkOptions = z.output<typeof sinkOptions>;
 
 export const ruleOptions = z
   .object({

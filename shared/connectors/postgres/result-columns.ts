@@ -51,10 +51,14 @@ const CONVERTERS: Record<number, (text: string) => unknown> = {
   [builtins.TIMESTAMPTZ]: finite(ENDS.time, 'Z'),
 };
 
+/** That of a numeric with this type modifier. It has 11 bits and a sign, and may lie outside the digits. */
+export function scaleOf(modifier: number): number {
+  return (((modifier - 4) & 0x7ff) ^ 1024) - 1024;
+}
+
 function numericType(modifier: number): DataType {
   if (modifier < 0) return { kind: 'decimal', precision: MAX_PRECISION, scale: 18 };
-  // The scale has 11 bits and a sign, and may lie outside the digits.
-  const [digits, places] = [(modifier - 4) >> 16, (((modifier - 4) & 0x7ff) ^ 1024) - 1024];
+  const [digits, places] = [(modifier - 4) >> 16, scaleOf(modifier)];
   const precision = Math.max(digits, places, digits - places);
   return precision > MAX_PRECISION ? { kind: 'string' } : { kind: 'decimal', precision, scale: Math.max(places, 0) };
 }

@@ -2,16 +2,15 @@ import type { ConnectorContext } from '../../kit/connector.ts';
 import { queryOf } from '../../kit/database/options.ts';
 import { openDatabaseLoader, type RuleDialect } from '../../kit/database-loader.ts';
 import type { RuleLoader } from '../../kit/rule-loader.ts';
-import { MillraceError, PipelineError } from '../../support/errors.ts';
+import { MillraceError } from '../../support/errors.ts';
 import { createClient } from './client.ts';
-import { type Connection, inReading } from './connection.ts';
+import { type Connection, inReading, quoteIdentifier } from './connection.ts';
 import { openFinder } from './finder.ts';
+import { namePartsOf } from './names.ts';
 import type { RuleOptions } from './options.ts';
 import { type DescribedColumn, resultColumns } from './result-columns.ts';
 
 const ROWS_PER_FETCH = 2000;
-const PART = /"(?:[^"\0]|"")+"|[\p{L}_][\p{L}\p{N}_$]*/u.source;
-const TABLE_NAME = new RegExp(`^(?:(?:${PART})\\.){0,2}(?:${PART})$`, 'u');
 /** A semicolon at the end, with any comments after it. */
 const ENDING = /;(?:\s|--[^\n'"]*(?:\n|$)|\/\*[^*]*\*\/)*$/;
 
@@ -21,12 +20,7 @@ function selectionOf(options: RuleOptions): { from: string; label: string } {
   if (sql !== undefined)
     return { from: `(${sql.replace(ENDING, '')}\n) AS millrace_rules`, label: 'the PostgreSQL rule query' };
   const name = options.table?.trim() ?? '';
-  // A part with no quotes folds to lower case, and is quoted here in case it is a keyword.
-  const quote = (part: string): string =>
-    part.startsWith('"') ? part : `"${part.replace(/[A-Z]/g, (letter) => letter.toLowerCase())}"`;
-  if (TABLE_NAME.test(name)) return { from: name.replace(new RegExp(PART, 'gu'), quote), label: name };
-  const fix = 'Write name or schema.name, with double quotes around a part that needs them in SQL.';
-  throw new PipelineError(['rules'], `${name} is not a table name. ${fix}`);
+  return { from: namePartsOf(name, ['rules']).map(quoteIdentifier).join('.'), label: name };
 }
 
 export function openRuleLoader(options: RuleOptions, context: ConnectorContext): RuleLoader {

@@ -1,5 +1,6 @@
 import { isDisconnection } from '../../../shared/connectors/mysql/server-errors.ts';
 import { mysqlQuery } from '../targets.ts';
+import { UNHEEDED_LEDGER } from '../unfenced.ts';
 import type { Destination, Setting } from './destination.ts';
 
 export async function mysql({ database: { url, pool } }: Setting): Promise<Destination> {
@@ -30,7 +31,6 @@ export async function mysql({ database: { url, pool } }: Setting): Promise<Desti
       mysqlQuery('COMMIT', /COMMIT$/),
       mysqlQuery('the ledger', /millrace_ledger`/),
     ],
-    // The ledger is still kept and locked, but its answer is not heeded.
-    unfence: { find: /await ledger\.claim\([^()]*\)/, put: '($&, true)' },
+    unfence: UNHEEDED_LEDGER,
   };
 }

@@ -1,0 +1,58 @@
+import type { ConnectorContext } from '../../../kit/connector.ts';
+import type { SinkDialect } from '../../../kit/database/sink/dialect.ts';
+import { openDatabaseSink, readLastWritten } from '../../../kit/database/sink/sink.ts';
+import type { TableName } from '../../../kit/database/table.ts';
+import type { LastWritten, Sink, SinkContext } from '../../../kit/sink.ts';
+import { createClient } from '../client.ts';
+import { type Connection, literal, quoteIdentifier } from '../connection.ts';
+import type { SinkOptions } from '../options.ts';
+import { findTable, type Table } from './catalog.ts';
+import { createTable, tableDefinition } from './create-table.ts';
+import { locatorOf } from './locate.ts';
+import { requireRights, requireWritable } from './rights.ts';
+import { writerFor } from './writer.ts';
+
+function objection({ kind, isLogged }: Table, name: TableName, role: string): string | undefined {
+  if (kind === 'f')
+    return 'is a foreign table, which commits apart from the ledger. Point url at the server that holds it';
+  if (!'rpv'.includes(kind)) return 'is neither a table nor a plain view. Name one that is';
+  if (isLogged || role !== 'ledger') return undefined;
+  return `is unlogged, so a crash would empty it and rows would repeat. Run ALTER TABLE ${name.sql} SET LOGGED`;
+}
+
+function dialectOf(options: SinkOptions, context: ConnectorContext): SinkDialect<Connection, Table> {
+  let hasWarned = false;
+  return {
+    pool: createClient(options, context, { path: ['sink'], code: 'SINK_FAILED' }),
+    label: options.table.trim(),
+    quoteIdentifier,
+    literal,
+    ledgerSyntax: { timeType: 'timestamptz', now: 'now()', tableOptions: '', unlessPresent: 'ON CONFLICT DO NOTHING' },
+    describesEachBatch: true,
+    locate: locatorOf(options),
+    find: findTable,
+    objection,
+    definition: tableDefinition,
+    create: createTable,
+    requireWritable,
+    requireRights,
+    async writer(connection, target) {
+      if (!target.table.isLogged && !hasWarned) {
+        hasWarned = true;
+        context.logger.warn(
+          `${target.name.label} is unlogged. A crash empties it, and its rows are not written again.`,
+        );
+      }
+      return writerFor(connection, target, context.timeZone);
+    },
+    begin: (connection) => connection.beginWriting(),
+  };
+}
+
+export function openSink(options: SinkOptions, context: SinkContext): Sink {
+  return openDatabaseSink(dialectOf(options, context), options, context);
+}
+
+export function lastWritten(options: SinkOptions, context: ConnectorContext): Promise<LastWritten[]> {
+  return readLastWritten(dialectOf(options, context), context);
+}
