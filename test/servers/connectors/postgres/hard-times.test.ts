@@ -2,7 +2,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeEach, expect, it, onTestFinished, vi } from 'vitest';
-import { createCertificates } from '../../../../scripts/services/certificates.ts';
+import { certificatesIn, createCertificates } from '../../../../scripts/services/certificates.ts';
 import { run } from '../../../../scripts/services/commands.ts';
 import { startPostgres } from '../../../../scripts/services/postgres.ts';
 import { createFaultProxy } from '../../../support/fault-proxy.ts';
@@ -131,7 +131,8 @@ it('waits for a standby to take over, writes the open batch again, and names the
 
 it('writes over TLS, and not to a server that it cannot verify', async () => {
   const folder = tempFolder();
-  const { caPem, clientCertPem } = await createCertificates(folder);
+  await createCertificates(folder);
+  const { caPem, clientCertPem } = certificatesIn(folder);
   const secure = await startPostgres({ tls: { cert: join(folder, 'broker.pem'), key: join(folder, 'broker.key') } });
   onTestFinished(secure.stop);
   const other = await connectTo(urlOf(secure));
