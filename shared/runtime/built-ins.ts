@@ -5,6 +5,7 @@ import { fileInputs } from '../connectors/files/index.ts';
 import { fileOutputs } from '../connectors/files/sink/index.ts';
 import { foreachOutputs } from '../connectors/foreach/index.ts';
 import { http } from '../connectors/http/index.ts';
+import { jdbcOver } from '../connectors/jdbc/index.ts';
 import { kafka } from '../connectors/kafka/index.ts';
 import { memory } from '../connectors/memory/index.ts';
 import { mysql } from '../connectors/mysql/index.ts';
@@ -20,6 +21,7 @@ export const builtIns: readonly Plugin[] = [
   http,
   mysql,
   postgres,
+  jdbcOver({ postgresql: postgres, mysql, mariadb: mysql }),
   dynamodb,
   rate,
   socket,
