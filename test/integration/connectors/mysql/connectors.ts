@@ -34,4 +34,3 @@ export async function openSource(options, { schema, ...extra } = {}) {
   });
   return self;
 }
-

@@ -123,7 +123,10 @@ it('waits for a standby to take over, writes the open batch again, and names the
     writeFileSync(join(data, 'standby.signal'), '');
   });
   await expect(sink.check()).rejects.toThrow(/is a standby/);
-  await expect(sink.write(tasks[1])).rejects.toMatchObject({ message: expect.stringMatching(/Batch 2 starts again/), retryable: true });
+  await expect(sink.write(tasks[1])).rejects.toMatchObject({
+    message: expect.stringMatching(/Batch 2 starts again/),
+    retryable: true,
+  });
   for (const task of tasks) await sink.write(task);
   expect(await ids()).toEqual([0, 2, 3]);
   expect(sink.warnings.at(-1)).toMatch(/ends at task 0 of batch 0, and this process wrote up to batch 1/);

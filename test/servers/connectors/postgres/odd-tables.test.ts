@@ -183,20 +183,30 @@ describe('the sink', () => {
       CREATE TABLE ruled (id int); CREATE RULE divert AS ON INSERT TO ruled DO INSTEAD INSERT INTO under VALUES (-NEW.id)`);
     const sink = await write({}, numbers(0, 2));
     await write({ table: 'ruled' }, numbers(5, 6));
-    expect([await rows('under'), await rows('ruled'), causes(sink)]).toEqual([['-5', '1'], [], matching(/check option/)]);
+    expect([await rows('under'), await rows('ruled'), causes(sink)]).toEqual([
+      ['-5', '1'],
+      [],
+      matching(/check option/),
+    ]);
   });
 
-  it.each(['citext', 'text COLLATE caseless'])('follows a key of %s, but lets no group overwrite another', async (type) => {
-    await query(`CREATE EXTENSION citext;
+  it.each(['citext', 'text COLLATE caseless'])(
+    'follows a key of %s, but lets no group overwrite another',
+    async (type) => {
+      await query(`CREATE EXTENSION citext;
       CREATE COLLATION caseless (provider = icu, locale = '@colStrength=secondary', deterministic = false);
       CREATE TABLE out (k ${type} PRIMARY KEY, n int); CREATE TABLE groups (LIKE out INCLUDING ALL)`);
-    const changes = "('a', 1, false), ('A', 2, false), ('b', 3, false), ('B', 0, true)";
-    const shape = values('k, n, gone', changes);
-    await write({ key: 'k', deleteWhen: 'gone' }, shape);
-    const sink = await write({ table: 'groups', deleteWhen: 'gone' }, shape, { outputMode: 'update', groupKey: ['k'] });
-    expect([await rows(), await rows('groups')]).toEqual([['a|2'], ['a|1', 'b|3']]);
-    expect(causes(sink)).toEqual(matching(/row of another group/));
-  });
+      const changes = "('a', 1, false), ('A', 2, false), ('b', 3, false), ('B', 0, true)";
+      const shape = values('k, n, gone', changes);
+      await write({ key: 'k', deleteWhen: 'gone' }, shape);
+      const sink = await write({ table: 'groups', deleteWhen: 'gone' }, shape, {
+        outputMode: 'update',
+        groupKey: ['k'],
+      });
+      expect([await rows(), await rows('groups')]).toEqual([['a|2'], ['a|1', 'b|3']]);
+      expect(causes(sink)).toEqual(matching(/row of another group/));
+    },
+  );
 
   it('keeps the order of changes to a uuid however it is spelled, and sets aside the deletes that cannot be', async () => {
     const [a, b] = ['a', 'b'].map((digit) => digit.repeat(32));
@@ -233,7 +243,9 @@ describe('check', () => {
     ['TABLE other ()', { url: `${options.url}?currentSchema=absent` }, /has no schema/],
   ])('refuses %s %o', async (definition, extra, message) => {
     await query(`CREATE ${definition}`);
-    await expect((await openSink({ ...options, ...extra }, 'SELECT 1 AS id, [1] AS n')).check()).rejects.toThrow(message);
+    await expect((await openSink({ ...options, ...extra }, 'SELECT 1 AS id, [1] AS n')).check()).rejects.toThrow(
+      message,
+    );
   });
 
   it.each(['xmin', 'é'.repeat(32)])('refuses to create a column named %s', async (name) => {
