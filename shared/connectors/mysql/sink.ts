@@ -1,6 +1,6 @@
 import type { ConnectorContext } from '../../kit/connector.ts';
 import type { SinkDialect } from '../../kit/database/sink/dialect.ts';
-import { openDatabaseSink, readLastWritten } from '../../kit/database/sink/sink.ts';
+import { openDatabaseSink, readLastWritten } from '../../kit/database-sink.ts';
 import type { LastWritten, Sink, SinkContext } from '../../kit/sink.ts';
 import { findTable, type Table } from './catalog.ts';
 import { createClient } from './client.ts';

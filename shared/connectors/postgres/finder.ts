@@ -1,9 +1,9 @@
 // Finds rows by key. Each part goes as one array of its column's own type, so that the server compares by the index.
 import type { KeyValue } from '../../kit/database/keys.ts';
 import type { Finder } from '../../kit/database-loader.ts';
-import { type Connection, inReading, quoteIdentifier } from './connection.ts';
-import type { DescribedColumn } from './result-columns.ts';
-import { stateOf } from './server-errors.ts';
+import { type Connection, inReading, quoteIdentifier } from './server/connection.ts';
+import type { DescribedColumn } from './server/result-columns.ts';
+import { stateOf } from './server/server-errors.ts';
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 

@@ -15,8 +15,6 @@ export const sinkOptions = z.object({
   ...databaseWriting,
 });
 
-export type SinkOptions = z.output<typeof sinkOptions>;
-
 export const ruleOptions = z
   .object({
     ...connection,

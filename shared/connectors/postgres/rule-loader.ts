@@ -3,12 +3,12 @@ import { queryOf } from '../../kit/database/options.ts';
 import { openDatabaseLoader, type RuleDialect } from '../../kit/database-loader.ts';
 import type { RuleLoader } from '../../kit/rule-loader.ts';
 import { MillraceError } from '../../support/errors.ts';
-import { createClient } from './client.ts';
-import { type Connection, inReading, quoteIdentifier } from './connection.ts';
 import { openFinder } from './finder.ts';
-import { namePartsOf } from './names.ts';
 import type { RuleOptions } from './options.ts';
-import { type DescribedColumn, resultColumns } from './result-columns.ts';
+import { createClient } from './server/client.ts';
+import { type Connection, inReading, quoteIdentifier } from './server/connection.ts';
+import { namePartsOf } from './server/names.ts';
+import { type DescribedColumn, resultColumns } from './server/result-columns.ts';
 
 const ROWS_PER_FETCH = 2000;
 /** A semicolon at the end, with any comments after it. */

@@ -1,6 +1,6 @@
 import type * as common from '../../../kit/database/table.ts';
-import type { Connection } from '../connection.ts';
-import { scaleOf } from '../result-columns.ts';
+import type { Connection } from '../server/connection.ts';
+import { scaleOf } from '../server/result-columns.ts';
 
 export interface TableColumn extends common.TableColumn {
   /** The name of the type under any domain, or of such an array's elements: `int4`. */

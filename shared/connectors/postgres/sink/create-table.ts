@@ -2,7 +2,7 @@ import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
 import { isNested, type Output } from '../../../kit/database/sink/output.ts';
 import type { TableName } from '../../../kit/database/table.ts';
 import { PipelineError } from '../../../support/errors.ts';
-import { type Connection, quoteIdentifier } from '../connection.ts';
+import { type Connection, quoteIdentifier } from '../server/connection.ts';
 import { LONGEST_NAME } from './locate.ts';
 
 const TYPES: Record<string, string> = {

@@ -1,10 +1,11 @@
 // Finds the schema of the sink's table and of its ledger.
+
+import type { DatabaseSinkOptions } from '../../../kit/database/options.ts';
 import type { Names } from '../../../kit/database/sink/dialect.ts';
 import type { TableName } from '../../../kit/database/table.ts';
 import { PipelineError } from '../../../support/errors.ts';
-import { type Connection, inReading, quoteIdentifier } from '../connection.ts';
-import { namePartsOf } from '../names.ts';
-import type { SinkOptions } from '../options.ts';
+import { type Connection, inReading, quoteIdentifier } from '../server/connection.ts';
+import { namePartsOf } from '../server/names.ts';
 
 /** The server cuts a longer name short without a word. */
 export const LONGEST_NAME = 63;
@@ -18,7 +19,7 @@ function tableName(schema: string, name: string): TableName {
   return { schema, name, sql: `${quoteIdentifier(schema)}.${quoteIdentifier(name)}`, label: `${schema}.${name}` };
 }
 
-function read(options: SinkOptions, option: 'table' | 'ledgerTable') {
+function read(options: DatabaseSinkOptions, option: 'table' | 'ledgerTable') {
   const refuse = (problem: string): never => {
     throw new PipelineError(['sink', option], `${options[option]} ${problem}.`);
   };
@@ -30,7 +31,7 @@ function read(options: SinkOptions, option: 'table' | 'ledgerTable') {
   return { name, schema, database, refuse };
 }
 
-export function locatorOf(options: SinkOptions): (connection: Connection) => Promise<Names> {
+export function locatorOf(options: DatabaseSinkOptions): (connection: Connection) => Promise<Names> {
   const [table, ledger] = [read(options, 'table'), read(options, 'ledgerTable')];
   return async (connection) => {
     const [found] = await inReading(connection, () =>

@@ -3,7 +3,7 @@ import type { Intent } from '../../../kit/database/sink/dialect.ts';
 import { assignedColumns } from '../../../kit/database/sink/target.ts';
 import type { TableName } from '../../../kit/database/table.ts';
 import { PipelineError } from '../../../support/errors.ts';
-import { type Connection, literal, quoteIdentifier } from '../connection.ts';
+import { type Connection, literal, quoteIdentifier } from '../server/connection.ts';
 import type { Table } from './catalog.ts';
 import type { Pairing, Target } from './statements.ts';
 

@@ -1,11 +1,11 @@
 import type { ConnectorContext } from '../../../kit/connector.ts';
+import type { DatabaseSinkOptions } from '../../../kit/database/options.ts';
 import type { SinkDialect } from '../../../kit/database/sink/dialect.ts';
-import { openDatabaseSink, readLastWritten } from '../../../kit/database/sink/sink.ts';
 import type { TableName } from '../../../kit/database/table.ts';
+import { openDatabaseSink, readLastWritten } from '../../../kit/database-sink.ts';
 import type { LastWritten, Sink, SinkContext } from '../../../kit/sink.ts';
-import { createClient } from '../client.ts';
-import { type Connection, literal, quoteIdentifier } from '../connection.ts';
-import type { SinkOptions } from '../options.ts';
+import { createClient } from '../server/client.ts';
+import { type Connection, literal, quoteIdentifier } from '../server/connection.ts';
 import { findTable, type Table } from './catalog.ts';
 import { createTable, tableDefinition } from './create-table.ts';
 import { locatorOf } from './locate.ts';
@@ -20,7 +20,7 @@ function objection({ kind, isLogged }: Table, name: TableName, role: string): st
   return `is unlogged, so a crash would empty it and rows would repeat. Run ALTER TABLE ${name.sql} SET LOGGED`;
 }
 
-function dialectOf(options: SinkOptions, context: ConnectorContext): SinkDialect<Connection, Table> {
+function dialectOf(options: DatabaseSinkOptions, context: ConnectorContext): SinkDialect<Connection, Table> {
   let hasWarned = false;
   return {
     pool: createClient(options, context, { path: ['sink'], code: 'SINK_FAILED' }),
@@ -49,10 +49,10 @@ function dialectOf(options: SinkOptions, context: ConnectorContext): SinkDialect
   };
 }
 
-export function openSink(options: SinkOptions, context: SinkContext): Sink {
+export function openSink(options: DatabaseSinkOptions, context: SinkContext): Sink {
   return openDatabaseSink(dialectOf(options, context), options, context);
 }
 
-export function lastWritten(options: SinkOptions, context: ConnectorContext): Promise<LastWritten[]> {
+export function lastWritten(options: DatabaseSinkOptions, context: ConnectorContext): Promise<LastWritten[]> {
   return readLastWritten(dialectOf(options, context), context);
 }

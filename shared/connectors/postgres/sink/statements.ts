@@ -1,6 +1,6 @@
 // The statements for all that COPY cannot do. Each takes its rows as one parameter: a JSON array of arrays of text.
 import * as common from '../../../kit/database/sink/target.ts';
-import { quoteIdentifier } from '../connection.ts';
+import { quoteIdentifier } from '../server/connection.ts';
 import type { Table, TableColumn } from './catalog.ts';
 
 export type Target = common.Target<Table>;

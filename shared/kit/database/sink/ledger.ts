@@ -1,15 +1,16 @@
 // A sink writes its tasks in order, so one row for each pipeline and table says all that has been written.
 // Nothing is ever purged from it, and so an attempt that wakes after any length of time finds that it is too late.
 import { MillraceError, PipelineError } from '../../../support/errors.ts';
-import type { ConnectorContext } from '../../connector.ts';
-import type { LastWritten } from '../../sink.ts';
 import { findColumn } from '../rows.ts';
 import type { Table } from '../table.ts';
 import type { Names, Session, SinkDialect } from './dialect.ts';
 
 const FORMAT = 1;
 
-export type TaskId = Omit<LastWritten, 'pipelineId'>;
+export interface TaskId {
+  batchId: number;
+  index: number;
+}
 
 export function compareTasks(a: TaskId, b: TaskId): number {
   return a.batchId - b.batchId || a.index - b.index;
@@ -26,7 +27,7 @@ export interface Ledger {
   lock(): Promise<TaskId>;
   record(task: TaskId): Promise<void>;
   /** Its rows for the table, of every checkpoint. */
-  entries(): Promise<LastWritten[]>;
+  entries(): Promise<(TaskId & { pipelineId: string })[]>;
 }
 
 interface Entry {
@@ -42,7 +43,7 @@ export function ledgerAt<Connection extends Session, Found extends Table>(
   dialect: SinkDialect<Connection, Found>,
   connection: Connection,
   { ledger: name, table: target }: Names,
-  { pipelineId, pipelineName }: Pick<ConnectorContext, 'pipelineId' | 'pipelineName'>,
+  { pipelineId, pipelineName }: { pipelineId: string; pipelineName: string },
 ): Ledger {
   const { literal } = dialect;
   const { timeType, now, tableOptions, unlessPresent } = dialect.ledgerSyntax;

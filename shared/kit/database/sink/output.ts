@@ -3,7 +3,6 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import type { Column } from '../../../sql/sql-session.ts';
 import { PipelineError } from '../../../support/errors.ts';
 import { nearest } from '../../../support/nearest.ts';
-import type { SinkContext } from '../../sink.ts';
 import type { DatabaseSinkOptions } from '../options.ts';
 import { findColumn } from '../rows.ts';
 
@@ -49,7 +48,10 @@ function deleteColumnOf(name: string, columns: Column[], key: Column[], outputMo
   return column;
 }
 
-export function outputOf(options: DatabaseSinkOptions, context: SinkContext): Output {
+export function outputOf(
+  options: DatabaseSinkOptions,
+  context: { columns: Column[]; outputMode: string; aggregated: boolean; groupKey: string[] | undefined },
+): Output {
   const { columns, outputMode, aggregated, groupKey } = context;
   const grouped = outputMode === 'update' && aggregated ? groupKey : [];
   const wanted = options.key ?? grouped;

@@ -1,7 +1,7 @@
 // Finds the rows that a server refuses, and makes them dead letters.
 import { rowAsJson } from '../../../sql/row-json.ts';
-import type { SealedTask, SinkContext } from '../../sink.ts';
 import { halvesOf, type Piece } from './pieces.ts';
+import type { RowContext, StagedRows } from './staged.ts';
 
 /** The cause for each refused row, by its place in the task. */
 export type Causes = Map<number, string>;
@@ -28,7 +28,7 @@ export async function sift(
   for (const half of halvesOf(piece)) await sift(half, run, causes);
 }
 
-export async function rejectRows(task: SealedTask, causes: Causes, context: SinkContext): Promise<void> {
+export async function rejectRows(task: StagedRows, causes: Causes, context: RowContext): Promise<void> {
   const session = await context.sql();
   const places = [...causes.keys()];
   const refusals: { json: string; cause: string }[] = [];
@@ -45,6 +45,6 @@ export async function rejectRows(task: SealedTask, causes: Causes, context: Sink
 }
 
 /** Keeps every row of a redrive as a dead letter. */
-export function holdRows(task: SealedTask, context: SinkContext): Promise<void> {
+export function holdRows(task: StagedRows, context: RowContext): Promise<void> {
   return rejectRows(task, new Map(Array.from({ length: task.rowCount }, (_, place) => [place, HELD])), context);
 }

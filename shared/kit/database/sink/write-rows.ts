@@ -1,11 +1,11 @@
 import { quoteName } from '../../../sql/quote.ts';
 import { MillraceError } from '../../../support/errors.ts';
-import type { SealedTask, SinkContext } from '../../sink.ts';
 import type { Table } from '../table.ts';
 import { deletes, inRounds } from './deletes.ts';
 import type { Statement, Writer } from './dialect.ts';
 import { piecesOf } from './pieces.ts';
 import { type Causes, rejectRows, sift } from './refusals.ts';
+import type { RowContext, StagedRows } from './staged.ts';
 import type { Target } from './target.ts';
 
 export interface Writing {
@@ -36,7 +36,7 @@ function selection({ target, writer: { put, remove } }: Writing): string {
 }
 
 /** Writes a task's rows in the open transaction, and stores dead letters for those that the server refuses. */
-export async function writeRows(writing: Writing, sealed: SealedTask, context: SinkContext): Promise<void> {
+export async function writeRows(writing: Writing, sealed: StagedRows, context: RowContext): Promise<void> {
   if (sealed.rowCount === 0) return;
   const { put, remove, identity, pieceBytes } = writing.writer;
   const { deleteWhen } = writing.target.output;

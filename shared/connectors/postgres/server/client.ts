@@ -1,9 +1,9 @@
 import { checkServerIdentity, type PeerCertificate } from 'node:tls';
-import type { ConnectorContext } from '../../kit/connector.ts';
-import type { ConnectionOptions } from '../../kit/database/options.ts';
-import { createPool, type Pool } from '../../kit/database/pool.ts';
-import { readTls } from '../../kit/database/tls.ts';
-import type { ErrorCode, OptionPath } from '../../support/errors.ts';
+import type { ConnectorContext } from '../../../kit/connector.ts';
+import type { ConnectionOptions } from '../../../kit/database/options.ts';
+import { createPool, type Pool } from '../../../kit/database/pool.ts';
+import { readTls } from '../../../kit/database/tls.ts';
+import type { ErrorCode, OptionPath } from '../../../support/errors.ts';
 import { type Connection, connect } from './connection.ts';
 import { explain, isTransient, lacksTls, mayPassForWriter, stateOf } from './server-errors.ts';
 import { readSettings } from './url.ts';

@@ -1,16 +1,16 @@
 // The sink of every SQL database. A task's rows and its entry in the ledger are one transaction.
-import { MillraceError, PipelineError } from '../../../support/errors.ts';
-import type { ConnectorContext } from '../../connector.ts';
-import type { LastWritten, SealedTask, Sink, SinkContext } from '../../sink.ts';
-import type { DatabaseSinkOptions } from '../options.ts';
-import type { Table, TableName } from '../table.ts';
-import type { Session, SinkDialect } from './dialect.ts';
-import { compareTasks, type Ledger, ledgerAt, type TaskId } from './ledger.ts';
-import { watchForLosses } from './losses.ts';
-import { outputOf } from './output.ts';
-import { holdRows } from './refusals.ts';
-import { matchTarget, roundedColumns, type Target } from './target.ts';
-import { type Writing, writeRows } from './write-rows.ts';
+import { MillraceError, PipelineError } from '../support/errors.ts';
+import type { ConnectorContext } from './connector.ts';
+import type { DatabaseSinkOptions } from './database/options.ts';
+import type { Session, SinkDialect } from './database/sink/dialect.ts';
+import { compareTasks, type Ledger, ledgerAt, type TaskId } from './database/sink/ledger.ts';
+import { watchForLosses } from './database/sink/losses.ts';
+import { outputOf } from './database/sink/output.ts';
+import { holdRows } from './database/sink/refusals.ts';
+import { matchTarget, roundedColumns, type Target } from './database/sink/target.ts';
+import { type Writing, writeRows } from './database/sink/write-rows.ts';
+import type { Table, TableName } from './database/table.ts';
+import type { LastWritten, SealedTask, Sink, SinkContext } from './sink.ts';
 
 /** With the pauses between them, these cover a restart of about 20 seconds. */
 const RETRIES = 10;

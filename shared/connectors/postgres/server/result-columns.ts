@@ -1,6 +1,6 @@
 import pg from 'pg';
-import type { ResultColumn } from '../../kit/database/rows.ts';
-import type { DataType, ScalarKind } from '../../schema/data-type.ts';
+import type { ResultColumn } from '../../../kit/database/rows.ts';
+import type { DataType, ScalarKind } from '../../../schema/data-type.ts';
 import type { Connection } from './connection.ts';
 
 export interface DescribedColumn extends ResultColumn {

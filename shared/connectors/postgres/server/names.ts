@@ -1,4 +1,4 @@
-import { type OptionPath, PipelineError } from '../../support/errors.ts';
+import { type OptionPath, PipelineError } from '../../../support/errors.ts';
 
 const PART = /"(?:[^"\0]|"")+"|[\p{L}_][\p{L}\p{N}_$]*/u.source;
 const TABLE_NAME = new RegExp(`^(?:(?:${PART})\\.){0,2}(?:${PART})$`, 'u');

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { codeOf, messageOf } from '../../support/errors.ts';
+import { codeOf, messageOf } from '../../../support/errors.ts';
 
 /** The SQLSTATE of an error that the server sent, or else nothing. */
 export function stateOf(error: unknown): string {

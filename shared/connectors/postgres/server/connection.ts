@@ -2,7 +2,7 @@
 import { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import pg from 'pg';
-import type { Pooled } from '../../kit/database/pool.ts';
+import type { Pooled } from '../../../kit/database/pool.ts';
 import type { ServerSettings } from './url.ts';
 
 export interface Result {

@@ -1,6 +1,6 @@
-import { type ConnectionOptions, type SslMode, settleSslMode } from '../../kit/database/options.ts';
-import { decode, normalize, type Parameters, type Refuse, readParameters } from '../../kit/database/url.ts';
-import { type OptionPath, PipelineError } from '../../support/errors.ts';
+import { type ConnectionOptions, type SslMode, settleSslMode } from '../../../kit/database/options.ts';
+import { decode, normalize, type Parameters, type Refuse, readParameters } from '../../../kit/database/url.ts';
+import { type OptionPath, PipelineError } from '../../../support/errors.ts';
 
 /** What the options and the URL say between them. */
 export interface ServerSettings {
