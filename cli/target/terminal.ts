@@ -43,3 +43,14 @@ export function formatShare(share: number): string {
 export function plural(count: number, noun: string, nouns = `${noun}s`): string {
   return `${formatCount(count)} ${count === 1 ? noun : nouns}`;
 }
+
+/** A line for each row. All columns but the last are set to the right. */
+export function alignColumns(rows: string[][]): string[] {
+  const widthOf = (column: number): number => Math.max(...rows.map((row) => row[column]?.length ?? 0));
+  return rows.map((row) =>
+    row
+      .map((cell, column) => (column === row.length - 1 ? cell : cell.padStart(widthOf(column))))
+      .join('  ')
+      .trimEnd(),
+  );
+}

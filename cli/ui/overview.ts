@@ -12,6 +12,7 @@ import type { Target } from '../target/target.ts';
 export interface LetterSample {
   batchId: number;
   stage: DeadLetter['stage'];
+  sink: string | undefined;
   origin: string;
   cause: string;
   value: string;
@@ -35,16 +36,17 @@ const LONGEST_TEXT = 300;
 export function overviewReader(target: Target, runtime: Runtime): () => Promise<Overview> {
   const { checkpoint } = runtime;
   const readStatus = statusReader(target, runtime, CHARTED_BATCHES);
-  let samples = new Map<number, LetterSample[]>();
+  let samples = new Map<string, LetterSample[]>();
   let planned = new Map<number, number | undefined>();
 
-  /** A set never changes, and its blobs can be large, so each is read once. */
+  /** A blob never changes, and can be large, so each set's are read once. */
   async function readLetters(): Promise<LetterSample[]> {
-    const shown = new Map<number, LetterSample[]>();
+    const shown = new Map<string, LetterSample[]>();
     let count = 0;
     for (const set of (await waitingDeadLetters(checkpoint)).reverse()) {
       if (count >= SAMPLED_LETTERS) break;
-      shown.set(set.batchId, samples.get(set.batchId) ?? (await sampleOf(checkpoint, set)));
+      const key = set.blobs.join();
+      shown.set(key, samples.get(key) ?? (await sampleOf(checkpoint, set)));
       count += set.count;
     }
     samples = shown;
@@ -84,10 +86,10 @@ async function sampleOf({ deadLetters }: Checkpoint, { batchId, blobs }: DeadLet
   const cut = (text: string): string => (text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}…` : text);
   const sample: LetterSample[] = [];
   for (const blob of blobs) {
-    for await (const { stage, origin, cause, value } of deadLetters.read(blob)) {
+    for await (const { stage, sink, origin, cause, value } of deadLetters.read(blob)) {
       const bytes = Buffer.from(value, 'base64');
       const text = isUtf8(bytes) ? bytes.toString() : `hex ${bytes.toString('hex', 0, LONGEST_TEXT)}`;
-      sample.push({ batchId, stage, origin: describeOrigin(origin), cause: cut(cause), value: cut(text) });
+      sample.push({ batchId, stage, sink, origin: describeOrigin(origin), cause: cut(cause), value: cut(text) });
       if (sample.length === SAMPLED_LETTERS) return sample;
     }
   }

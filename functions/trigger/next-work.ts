@@ -42,7 +42,8 @@ export async function nextWork(
 
   const redriven = last?.redrivenThrough ?? -1;
   if (control.redriveThrough !== undefined && control.redriveThrough > redriven) {
-    const sets = await runtime.checkpoint.deadLetters.sets(redriven, control.redriveThrough, SETS_PER_REDRIVE);
+    const batchId = (last?.batchId ?? -1) + 1;
+    const sets = await runtime.checkpoint.deadLetters.take(batchId, redriven, control.redriveThrough, SETS_PER_REDRIVE);
     const tasks = sets.map(({ blobs }) => ({ deadLetters: blobs }));
     return { ...unmoved, tasks, redriveThrough: sets.at(-1)?.batchId ?? control.redriveThrough, cutShort: true };
   }

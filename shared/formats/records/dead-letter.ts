@@ -21,10 +21,12 @@ export interface Origin {
   habits?: Habits;
 }
 
+export const STAGES = ['source', 'decode', 'sql', 'miss', 'late', 'sink'] as const;
+
 /** A record that could not go through, with all that is needed to run it again. */
 export interface DeadLetter {
   /** What refused it: the source, the schema, the SQL, a rule table's `onMiss`, the watermark, or the sink. */
-  stage: 'source' | 'decode' | 'sql' | 'miss' | 'late' | 'sink';
+  stage: (typeof STAGES)[number];
   cause: string;
   origin: Origin;
   /** The exact bytes, in base64; of the one element, when the message was an array. For an output row, its JSON. */
