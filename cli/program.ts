@@ -2,6 +2,8 @@
 
 import { createRequire } from 'node:module';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { STAGES } from '../shared/formats/records/dead-letter.ts';
+import { parseAddress } from './listen/address.ts';
 import type { TargetFlags, Verb } from './target/target.ts';
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
@@ -19,12 +21,18 @@ export function buildProgram(signal: AbortSignal): Command {
 
   function verb<Flags>(parent: Command, usage: string, description: string, load: () => Promise<Verb<Flags>>): Command {
     const [name, ...words] = usage.split(' ');
+    // `run` takes it only to say why it cannot.
+    const stack = new Option('--stack <name>', 'the deployed stack to work on').hideHelp(name === 'run');
     return parent
       .command([name, '<pipeline>', ...words].join(' '))
       .description(description)
-      .option('--param <name=value>', "overrides a parameter's default; may be repeated", collect)
+      .option(
+        '--param <name=value>',
+        'sets a parameter, or an option by its path, as in sink.path=out; may be repeated',
+        collect,
+      )
       .option('--checkpoint <where>', 'a folder, or dynamodb://TABLE (default: .millrace/<name> beside the pipeline)')
-      .addOption(new Option('--stack <name>', 'the deployed stack to work on').conflicts('checkpoint'))
+      .addOption(stack.conflicts('checkpoint'))
       .option('--json', 'prints JSON, for scripts')
       .action(async function (this: Command) {
         const [path = '', ...rest] = this.args;
@@ -50,7 +58,11 @@ export function buildProgram(signal: AbortSignal): Command {
   verb(program, 'run', 'run the pipeline', async () => (await import('./verbs/run.ts')).run)
     .option('--available-now', 'processes what is there now, then exits')
     .option('--batches <count>', 'exits after this many batches', wholeNumber)
-    .option('--threads <count>', 'how many tasks run at once (default: one for each core)', wholeNumber);
+    .option('--threads <count>', 'how many tasks run at once (default: one for each core)', wholeNumber)
+    .option('--listen <[host:]port>', 'serves /healthz and /metrics (default host: 127.0.0.1)', parseAddress)
+    .addOption(
+      new Option('--standby', 'works only while no other runner on the checkpoint does').conflicts('availableNow'),
+    );
 
   verb(
     program,
@@ -145,10 +157,19 @@ export function buildProgram(signal: AbortSignal): Command {
 
   const deadLetters = program.command('dead-letters').description('records that could not go through');
   const letters = () => import('./verbs/dead-letters.ts');
-  verb(deadLetters, 'list', 'show each with its origin, bytes and cause', async () => (await letters()).list).option(
-    '--limit <count>',
-    'shows at most this many (default: 100; with --json, all)',
-    wholeNumber,
+  const choosing = (command: Command): Command =>
+    command
+      .option('--batch <id|first..last>', 'only those of these batches')
+      .addOption(new Option('--stage <stage>', 'only those of this stage').choices(STAGES))
+      .option('--cause <text>', 'only those whose cause holds this text')
+      .option('--sink <name>', 'only the rows of this one of sinks');
+  choosing(
+    verb(deadLetters, 'list', 'show each one, and count them by stage and cause', async () => (await letters()).list),
+  )
+    .option('--limit <count>', 'shows at most this many (default: 100; with --json, all)', wholeNumber)
+    .addOption(new Option('--summary', 'shows only the counts').conflicts('limit'));
+  choosing(verb(deadLetters, 'discard', 'drop them for good', async () => (await letters()).discard)).addOption(
+    new Option('--all', 'drops every one').conflicts(['batch', 'stage', 'cause', 'sink']),
   );
   verb(
     deadLetters,

@@ -23,6 +23,12 @@ export interface LoopOptions {
   batches?: number;
   /** Stop as soon as this says so. It is asked before each trigger. */
   isDone?(): Promise<boolean>;
+  /** While this says no, the loop only waits. */
+  mayWork?(): boolean;
+  /** After a halt, wait for a change of the pipeline or its rules, and do not throw. */
+  outlastsHalts?: boolean;
+  /** Each time the loop comes round, with the error if it failed. */
+  onTurn?(error?: unknown): void;
   onBatch?(progress: Progress, commit: Commit): unknown;
   onIdle?(idle: Idle): unknown;
 }
@@ -30,6 +36,7 @@ export interface LoopOptions {
 /** A longer sleep would keep the loop from seeing a `set`, a `resume` or an edited file soon enough. */
 const LONGEST_SLEEP_MS = 500;
 const LONGEST_POLL_MS = 200;
+const HALTED_POLL_MS = 2000;
 
 /** Returns quietly when `signal` aborts. A batch that has reached the sink is finished; any other is left for the next run. */
 export async function runLoop(runtime: Runtime, lanes: Lanes, pipeline: Pipeline, options: LoopOptions): Promise<void> {
@@ -41,6 +48,7 @@ export async function runLoop(runtime: Runtime, lanes: Lanes, pipeline: Pipeline
   let isFirst = true;
   let lastIdleAt: number | undefined;
   let pollMs = 5;
+  let haltedAt: number | undefined;
 
   /** Returns false when there is nothing left to do. */
   async function turn(): Promise<boolean> {
@@ -77,12 +85,32 @@ export async function runLoop(runtime: Runtime, lanes: Lanes, pipeline: Pipeline
     return true;
   }
 
+  /** Returns false if the error is no halt. */
+  async function sitOutHalt(error: unknown): Promise<boolean> {
+    if (!(error instanceof MillraceError) || error.retryable) return false;
+    const last = await patience.through(() => runtime.checkpoint.batches.lastCommit());
+    if (last?.halt?.reason !== error.message) return false;
+    if (haltedAt !== last.batchId)
+      runtime.logger.warn(
+        `${error.message} Waiting for a change of the pipeline or its rules, or for \`millrace resume\`.`,
+      );
+    haltedAt = last.batchId;
+    options.onTurn?.();
+    await clock.sleep(HALTED_POLL_MS, signal);
+    return true;
+  }
+
   while (committed < batches && !signal.aborted) {
     try {
-      if ((await options.isDone?.()) || !(await turn())) return;
+      if (await options.isDone?.()) return;
+      if (options.mayWork?.() === false) await clock.sleep(LONGEST_POLL_MS, signal);
+      else if (!(await turn())) return;
       patience.succeeded();
+      options.onTurn?.();
     } catch (error) {
       if (signal.aborted) return;
+      if (options.outlastsHalts && (await sitOutHalt(error))) continue;
+      options.onTurn?.(error);
       await patience.after(error);
     }
   }

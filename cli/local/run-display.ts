@@ -1,5 +1,7 @@
 import type { Commit } from '../../shared/checkpoint/entries.ts';
+import { escapeLines } from '../../shared/formats/display/table.ts';
 import { formatDuration } from '../../shared/support/duration.ts';
+import type { Logger } from '../../shared/support/logger.ts';
 import { openLiveLine, type Screen } from '../status/live-line.ts';
 import { type Backlog, createRunMeter, filesLeftIn, type RunMeter } from '../status/run-meter.ts';
 import { formatBatchTime } from '../status/wording.ts';
@@ -10,6 +12,7 @@ import type { Idle, LoopOptions } from './loop.ts';
 export interface RunDisplay extends Required<Pick<LoopOptions, 'onBatch' | 'onIdle'>> {
   /** The pipeline's own output and warnings must go through this. */
   terminal: Terminal;
+  open(lines: readonly string[]): void;
   close(): void;
 }
 
@@ -26,15 +29,16 @@ export function createRunDisplay(target: Terminal & { json: boolean }, screen: S
 
   const isLive = !target.json && screen.isTTY && process.env.TERM !== 'dumb';
   const live = isLive ? openLiveLine(screen, target, () => liveParts(meter, last, waitingFor, startedAt)) : undefined;
-  const logAsJson = (level: string) => (message: string) => screen.write(jsonLine({ level, message }));
-  const terminal = live?.terminal ?? {
-    logger: target.json ? { info: logAsJson('info'), warn: logAsJson('warn') } : target.logger,
-    print: target.print,
-  };
+  const plainLogger = target.json ? jsonLogger(screen) : screen.isTTY ? target.logger : timedLogger(screen);
+  const terminal = live?.terminal ?? { logger: plainLogger, print: target.print };
   const { logger } = terminal;
 
   return {
     terminal,
+    open(lines) {
+      // Under --json each batch's progress says as much, and a script may expect that first.
+      if (!target.json) for (const line of lines) logger.info(line);
+    },
     onBatch(progress, commit) {
       const before = last?.ruleVersions;
       [last, waitingFor] = [commit, undefined];
@@ -46,7 +50,11 @@ export function createRunDisplay(target: Terminal & { json: boolean }, screen: S
       }
       if (live) return;
       const backlog = meter.backlog();
-      const parts = [flow(commit.counts), formatBatchTime(progress.batchDuration), ...(backlog ? left(backlog) : [])];
+      const parts = [
+        flow(commit.counts, commit.sinks),
+        formatBatchTime(progress.batchDuration),
+        ...(backlog ? left(backlog) : []),
+      ];
       return logger.info(`batch ${commit.batchId}: ${parts.join(', ')}`);
     },
     onIdle({ reason }) {
@@ -60,16 +68,41 @@ export function createRunDisplay(target: Terminal & { json: boolean }, screen: S
       live.close();
       const { batches } = meter.totals;
       const took = formatDuration(Date.now() - startedAt);
-      if (batches > 0) logger.info(`${plural(batches, 'batch', 'batches')} in ${took}: ${flow(meter.totals)}.`);
+      if (batches > 0)
+        logger.info(`${plural(batches, 'batch', 'batches')} in ${took}: ${flow(meter.totals, meter.bySink)}.`);
       else if (waitingFor === 'no-data') logger.info('No new records.');
     },
   };
 }
 
-function flow({ input, output, deadLetters, skipped }: Omit<RunMeter['totals'], 'batches'>): string {
+function jsonLogger(screen: Screen): Logger {
+  const log = (level: string) => (message: string) =>
+    screen.write(jsonLine({ level, message, time: new Date().toISOString() }));
+  return { info: log('info'), warn: log('warn') };
+}
+
+function timedLogger(screen: Screen): Logger {
+  const log = (label: string) => (message: string) =>
+    screen.write(`${new Date().toISOString()} ${label}${escapeLines(message)}\n`);
+  return { info: log(''), warn: log('warning: ') };
+}
+
+function flow(
+  { input, output, deadLetters, skipped }: Omit<RunMeter['totals'], 'batches'>,
+  sinks: RunMeter['bySink'] = {},
+): string {
   const letters = deadLetters > 0 ? `, ${plural(deadLetters, 'dead letter')}` : '';
   const skips = skipped > 0 ? `, ${formatCount(skipped)} skipped` : '';
-  return `${plural(input, 'record')} in, ${formatCount(output)} out${letters}${skips}`;
+  return `${plural(input, 'record')} in, ${describeOutput(output, sinks)}${letters}${skips}`;
+}
+
+/** `903 out`, or `903 out (lake 900, alarms 3 + 1 dead)`. */
+function describeOutput(output: number, sinks: RunMeter['bySink']): string {
+  const parts = Object.entries(sinks).map(
+    ([name, own]) =>
+      `${name} ${formatCount(own.output)}${own.deadLetters > 0 ? ` + ${formatCount(own.deadLetters)} dead` : ''}`,
+  );
+  return `${formatCount(output)} out${parts.length > 1 ? ` (${parts.join(', ')})` : ''}`;
 }
 
 function left({ behind, unit, remainingMs }: Backlog): string[] {
@@ -101,7 +134,7 @@ function liveParts(
 
   const { input, output, deadLetters, skipped } = meter.totals;
   const letters = deadLetters > 0 ? [plural(deadLetters, 'dead letter')] : [];
-  const totals = [`${formatCount(input)} in`, `${formatCount(output)} out`];
+  const totals = [`${formatCount(input)} in`, describeOutput(output, meter.bySink)];
   if (skipped > 0) totals.push(`${formatCount(skipped)} skipped`);
   if (wait) return [wait, `batch ${last.batchId}`, ...totals, ...letters];
 

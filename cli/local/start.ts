@@ -11,14 +11,21 @@ import { isTransient } from '../../shared/storage/aws/errors.ts';
 import { systemClock } from '../../shared/support/clock.ts';
 import { MillraceError, messageOf } from '../../shared/support/errors.ts';
 import { sweepScratch } from '../../shared/support/scratch.ts';
+import { type Heartbeat, startHeartbeat } from '../runners/heartbeat.ts';
+import { describeCheckpoint } from '../target/checkpoint-location.ts';
 import type { Target } from '../target/target.ts';
 import { createLanes } from './lanes.ts';
 import { type LoopOptions, runLoop } from './loop.ts';
+import { openRun } from './opening.ts';
 import { createPatience, type Patience } from './patience.ts';
 
 export interface LocalOptions extends Omit<LoopOptions, 'signal'> {
   threads?: number;
+  /** Work only while no other runner does. */
+  standby?: boolean;
   runtime?: Partial<RuntimeOptions>;
+  /** The pipeline is in force, and the loop is about to begin. */
+  onStart?(started: { runtime: Runtime; heartbeat: Heartbeat; opening: string[] }): void;
 }
 
 /** Checks the pipeline, puts it in force, and runs it in this process. */
@@ -51,6 +58,7 @@ export async function runLocally(target: Target, options: LocalOptions): Promise
   const lanes = createLanes(runtime, path === undefined ? undefined : { path, overrides, location });
   const pipeline = await patience.through(() => adoptDeclared(target, runtime, 'run'));
   await patience.through(() => verified.keepRules(runtime));
+  const heartbeat = startHeartbeat(runtime, options);
 
   async function takeEdit(path: string): Promise<void> {
     let locate = (error: unknown): unknown => error;
@@ -64,16 +72,28 @@ export async function runLocally(target: Target, options: LocalOptions): Promise
       await patience.through(() => adoptDeclared(target, runtime, 'edit'));
       await patience.through(() => edited.keepRules(runtime));
       runtime.logger.info(`${path} changed, and is in force from the next batch.`);
+      heartbeat.edited();
     } catch (error) {
-      runtime.logger.warn(`The edit is not taken, and the pipeline runs on as before. ${messageOf(locate(error))}`);
+      const refusal = messageOf(locate(error));
+      runtime.logger.warn(`The edit is not taken, and the pipeline runs on as before. ${refusal}`);
+      heartbeat.edited(refusal);
     }
   }
 
   await runtime.events.started(pipeline);
   try {
+    const opening = await patience
+      .through(() => openRun(runtime, pipeline, describeCheckpoint(location)))
+      .catch((error: unknown) => (signal.aborted ? [] : Promise.reject(error)));
+    options.onStart?.({ runtime, heartbeat, opening });
     await runLoop(runtime, lanes, pipeline, {
       ...options,
       signal,
+      mayWork: heartbeat.isActive,
+      onTurn(error) {
+        heartbeat.turned(error);
+        options.onTurn?.(error);
+      },
       onBatch(...batch) {
         warned.clear();
         return options.onBatch?.(...batch);
@@ -84,8 +104,10 @@ export async function runLocally(target: Target, options: LocalOptions): Promise
       },
     });
     await runtime.rules.settle(signal);
+    await heartbeat.end(signal.aborted ? 'stopped' : 'finished');
     await runtime.events.terminated(pipeline);
   } catch (error) {
+    await heartbeat.end('failed', error);
     await runtime.events.terminated(pipeline, error);
     throw error;
   } finally {

@@ -1,4 +1,5 @@
-import type { Commit } from '../../shared/checkpoint/entries.ts';
+import type { Commit, SinkCounts } from '../../shared/checkpoint/entries.ts';
+import { addSinkCounts, countsBySink } from '../../shared/checkpoint/tasks.ts';
 
 export interface Backlog {
   /** How many of `unit` are left. */
@@ -13,8 +14,9 @@ export interface Backlog {
 /** Adds up one run's batches. */
 export interface RunMeter {
   totals: { batches: number; input: number; output: number; deadLetters: number; skipped: number };
+  bySink: Record<string, SinkCounts>;
   /** A source that cannot count records without reading them may give `filesLeft`. */
-  add(commit: Pick<Commit, 'plannedAt' | 'committedAt' | 'counts' | 'behind'>, filesLeft?: number): void;
+  add(commit: Pick<Commit, 'plannedAt' | 'committedAt' | 'counts' | 'sinks' | 'behind'>, filesLeft?: number): void;
   /** Records a second over the latest batches, the waits between them included. */
   rate(): number;
   backlog(): Backlog | undefined;
@@ -37,6 +39,7 @@ export function filesLeftIn(metrics: Record<string, string> | undefined): number
 
 export function createRunMeter(): RunMeter {
   const totals = { batches: 0, input: 0, output: 0, deadLetters: 0, skipped: 0 };
+  const bySink: RunMeter['bySink'] = {};
   let unit: Backlog['unit'] = 'record';
   let drained = 0;
   /** The end of each batch in the window. */
@@ -53,7 +56,8 @@ export function createRunMeter(): RunMeter {
 
   return {
     totals,
-    add({ plannedAt, committedAt, counts, behind: recordsLeft }, filesLeft) {
+    bySink,
+    add({ plannedAt, committedAt, counts, sinks, behind: recordsLeft }, filesLeft) {
       unit = recordsLeft === undefined && filesLeft !== undefined ? 'file' : 'record';
       const behind = recordsLeft ?? filesLeft ?? 0;
       const taken = unit === 'record' ? counts.input : Math.max(0, latest().behind - behind);
@@ -68,6 +72,7 @@ export function createRunMeter(): RunMeter {
       totals.output += counts.output;
       totals.deadLetters += counts.deadLetters;
       totals.skipped += counts.skipped;
+      for (const [name, part] of Object.entries(countsBySink({ counts, sinks }))) addSinkCounts(bySink, name, part);
 
       marks.push({ at: committedAt, input: totals.input, behind });
       while (marks.length > 2 && (marks[1]?.at ?? 0) <= committedAt - WINDOW_MS) marks.shift();

@@ -1,9 +1,23 @@
 // What `status --json` prints. Scripts rely on it: add to it, and keep what is there. Times are ISO 8601 in UTC.
-import type { Counts } from '../../shared/checkpoint/entries.ts';
+import type { Counts, SinkCounts } from '../../shared/checkpoint/entries.ts';
 import type { Overrides } from '../../shared/pipeline/overrides.ts';
 import type { ErrorCode } from '../../shared/support/errors.ts';
+import type { Beat, RunnerFailure } from '../runners/beats.ts';
 
-export type State = 'new' | 'running' | 'idle' | 'paused' | 'halted' | 'blocked' | 'stuck' | 'unattended' | 'unknown';
+export const STATES = [
+  'new',
+  'running',
+  'idle',
+  'paused',
+  'stopped',
+  'failing',
+  'halted',
+  'blocked',
+  'stuck',
+  'unattended',
+  'unknown',
+] as const;
+export type State = (typeof STATES)[number];
 
 export interface Health {
   state: State;
@@ -45,7 +59,17 @@ export interface RuleStatus {
   hits?: Record<string, number>;
 }
 
+/** The counts are over the listed batches. */
+export interface SinkStatus extends Pick<SinkCounts, 'output' | 'deadLetters'> {
+  /** `sink`, for a pipeline's `sink`. */
+  name: string;
+  format: string;
+  /** It holds up a batch that is not getting done. */
+  down: boolean;
+}
+
 export interface BatchStatus extends Counts {
+  sinks: Record<string, SinkCounts>;
   batchId: number;
   committedAt: string;
   durationMs: number;
@@ -64,6 +88,27 @@ export interface OpenBatch {
   ageMs: number;
   tasks: number;
   tasksDone: number;
+  /** Once its tasks are done: the sinks that have not yet taken it. */
+  waitsFor: string[];
+}
+
+export interface RunnerStatus extends Pick<Beat, 'host' | 'pid' | 'turnMs' | 'stalledMs'> {
+  state: Beat['state'] | 'dead' | 'suspended' | 'silent';
+  startedAt: string;
+  /** Since it was last heard. */
+  silentMs: number;
+  failure: RunnerFailure | null;
+  refusedEdit: string | null;
+}
+
+/** A stack's last few minutes, as CloudWatch has them. */
+export interface WorkflowStatus {
+  /** The last minute in which an execution started. */
+  startedAt: string | null;
+  /** The minutes in which an execution or a function failed. */
+  failedAt: string[];
+  /** Why CloudWatch did not answer. */
+  error: string | null;
 }
 
 export interface Status extends Health {
@@ -71,9 +116,14 @@ export interface Status extends Health {
   at: string;
   source: string;
   sink: string;
+  sinks: SinkStatus[];
   triggerMs: number;
   timeZone: string;
   halt: { batchId: number; code: ErrorCode; reason: string } | null;
+  /** Each `millrace run` that is alive, or was lately. Empty for a stack. */
+  runners: RunnerStatus[];
+  /** Null but for a stack. */
+  workflow: WorkflowStatus | null;
   lag: LagStatus;
   /** The batch that is planned and not yet committed. */
   openBatch: OpenBatch | null;

@@ -1,16 +1,40 @@
 // The words that `status` and `ui` have in common.
+import { DEFAULT_SINK } from '../../shared/pipeline/sinks.ts';
 import { formatDuration } from '../../shared/support/duration.ts';
 import { formatCount, formatShare, plural } from '../target/terminal.ts';
-import type { BatchStatus, LagStatus, RuleStatus, Status } from './status.ts';
+import { describeRunner } from './runners.ts';
+import type { BatchStatus, LagStatus, RuleStatus, SinkStatus, Status } from './status.ts';
 
 /** `fine`, `notice` for what is deliberate or uncertain, and `fault` for what has stopped the pipeline. */
 export function toneOf({ healthy, state }: Status): 'fine' | 'notice' | 'fault' {
   if (healthy) return 'fine';
-  return ['halted', 'blocked', 'stuck', 'unattended'].includes(state) ? 'fault' : 'notice';
+  return ['stopped', 'failing', 'halted', 'blocked', 'stuck', 'unattended'].includes(state) ? 'fault' : 'notice';
+}
+
+export function describeState({ state, problems }: Status): string {
+  return problems.length > 0 ? `${state}, with warnings` : state;
 }
 
 export function describeRoute({ source, sink, triggerMs }: Status): string {
   return `${source} to ${sink}, ${triggerMs > 0 ? `every ${formatDuration(triggerMs)}` : 'as records arrive'}`;
+}
+
+/** Who runs the pipeline. */
+export function describeRunners({ runners, workflow }: Status): string[] {
+  if (!workflow) return runners.map(describeRunner);
+  if (workflow.error !== null) return [`the stack; CloudWatch cannot be asked whether it runs. ${workflow.error}`];
+  return [`the stack, whose workflow has ${workflow.startedAt ? '' : 'not '}started in the last few minutes`];
+}
+
+/** A pipeline's lone `sink` has the figures of the whole, so it is not listed. */
+export function namedSinks({ sinks }: Status): SinkStatus[] {
+  return sinks.length === 1 && sinks[0]?.name === DEFAULT_SINK ? [] : sinks;
+}
+
+export function describeSink({ name, format, output, deadLetters, down }: SinkStatus, batches: number): string {
+  const letters = deadLetters > 0 ? ` and ${plural(deadLetters, 'dead letter')}` : '';
+  const recent = `${plural(output, 'row')}${letters} in the last ${batches === 1 ? 'batch' : `${batches} batches`}`;
+  return `${name}: ${[format, ...(down ? ['DOWN'] : []), ...(batches > 0 ? [recent] : [])].join(', ')}`;
 }
 
 export function describeLag({ records, ms, error }: LagStatus): string {

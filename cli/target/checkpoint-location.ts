@@ -16,3 +16,7 @@ export function locateCheckpoint(
     `--checkpoint must be a folder, dynamodb://TABLE or dynamodb://TABLE?bucket=BUCKET, not ${given}.`,
   );
 }
+
+export function describeCheckpoint(location: CheckpointLocation): string {
+  return location.kind === 'files' ? location.folder : `dynamodb://${location.table}`;
+}

@@ -80,7 +80,7 @@ export async function withTarget<Result>(
     const declared = { document: declaration.document, overrides: declaration.arguments };
     const { name } = await resolveVersion(declared, declaration, async () => UNREAD_SECRET);
     const location = stack
-      ? await (await import('./stack.ts')).locateStack(stack)
+      ? await (await import('./stack.ts')).locateStack(stack, name)
       : locateCheckpoint(options.checkpoint, { name, folder: source.folder });
 
     return await verb({

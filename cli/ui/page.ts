@@ -1,12 +1,19 @@
 import { formatDuration } from '../../shared/support/duration.ts';
 import { matchRateOf } from '../status/read-status.ts';
 import type { Status } from '../status/status.ts';
-import { describeRoute, formatBatchTime, timeFormatter, toneOf } from '../status/wording.ts';
+import {
+  describeRoute,
+  describeRunners,
+  describeState,
+  formatBatchTime,
+  timeFormatter,
+  toneOf,
+} from '../status/wording.ts';
 import { formatCompact, formatCount, formatShare, plural } from '../target/terminal.ts';
 import { type Chart, renderChart, roundUp } from './chart.ts';
 import { type Html, html } from './html.ts';
 import type { Overview } from './overview.ts';
-import { batchesSection, lettersSection, rulesSection } from './tables.ts';
+import { batchesSection, lettersSection, rulesSection, sinksSection } from './tables.ts';
 
 export function renderPage(overview: Overview, refreshMs: number): string {
   const { status, stack } = overview;
@@ -25,12 +32,12 @@ export function renderPage(overview: Overview, refreshMs: number): string {
   <header>
     <img src="/icon.svg" alt="Millrace" width="28" height="28">
     <h1>${status.name}</h1>
-    <span id="state" class="badge ${toneOf(status)}">${status.state}</span>
+    <span id="state" class="badge ${toneOf(status)}">${describeState(status)}</span>
     <span class="quiet">${describeRoute(status)}${stack && `, in the stack ${stack}`}</span>
     <span class="quiet updated">${timeFormatter(status.timeZone)(status.at)} ${status.timeZone}</span>
   </header>
   <main>
-    ${notices(status)}${figures(status)}${charts(overview)}
+    ${notices(status)}${figures(status)}${sinksSection(status)}${charts(overview)}
     <div class="pair">${batchesSection(status)}${rulesSection(overview)}</div>
     ${lettersSection(overview)}
   </main>
@@ -50,10 +57,12 @@ function notices(status: Status): Html {
     ...problems,
     ...(lag.error === null ? [] : [`The source cannot be asked for its lag. ${lag.error}`]),
   ];
+  const runners = describeRunners(status);
   const assignments = Object.entries(settings).map(([key, value]) => html` <code class="chip">${key}=${value}</code>`);
   return html`<section id="notices">
     <p class="${isCalm ? 'quiet' : `banner ${toneOf(status)}`}">${withCode(summary)}</p>
     ${warnings.map((warning) => html`<p class="banner notice">${withCode(warning)}</p>`)}
+    ${runners.length > 0 && html`<p class="quiet" id="runners">Run by: ${runners.join('; ')}</p>`}
     ${assignments.length > 0 && html`<p class="quiet">Set while running:${assignments}</p>`}
   </section>`;
 }

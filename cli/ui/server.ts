@@ -1,32 +1,16 @@
-import { once } from 'node:events';
-import { createServer, type IncomingMessage } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { escapeControls } from '../../shared/formats/display/table.ts';
-import { codeOf, MillraceError, messageOf } from '../../shared/support/errors.ts';
+import { messageOf } from '../../shared/support/errors.ts';
 import { redact } from '../../shared/support/redact.ts';
+import { type HttpServer, plainReply, serveReadOnly } from '../target/http-server.ts';
 import { SCRIPT } from './browser.ts';
 import { ICON, STYLE } from './style.ts';
-
-export interface PageServer {
-  url: string;
-  close(): Promise<void>;
-}
-
-interface Reply {
-  status: number;
-  type: string;
-  body: string;
-}
 
 const HEADERS = {
   'content-security-policy':
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
   'cross-origin-resource-policy': 'same-origin',
-  'x-content-type-options': 'nosniff',
   'referrer-policy': 'no-referrer',
-  'cache-control': 'no-store',
-  allow: 'GET, HEAD',
 };
 
 const ASSETS = new Map([
@@ -39,49 +23,24 @@ const ASSETS = new Map([
 const LOOPBACK_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i;
 
 /** Serves what `render` gives on loopback. Port 0 takes a free one. */
-export async function servePage(render: () => Promise<string>, port: number): Promise<PageServer> {
+export function servePage(render: () => Promise<string>, port: number): Promise<HttpServer> {
   // Requests that overlap share one look at the checkpoint.
   let rendering: Promise<string> | undefined;
-  const refusal = (status: number, message: string): Reply => ({ status, type: 'text/plain', body: `${message}\n` });
+  const fix = 'Give another --port, or none for a free one.';
 
-  async function replyTo({ method, headers, url = '' }: IncomingMessage): Promise<Reply> {
-    if (!LOOPBACK_HOST.test(headers.host ?? '')) return refusal(403, 'Open this page as localhost or 127.0.0.1.');
-    if (method !== 'GET' && method !== 'HEAD') return refusal(405, 'This page is read-only.');
+  return serveReadOnly({ host: '127.0.0.1', port, fix, headers: HEADERS }, async ({ headers, url = '' }) => {
+    if (!LOOPBACK_HOST.test(headers.host ?? '')) return plainReply(403, 'Open this page as localhost or 127.0.0.1.');
     const [path = ''] = url.split('?');
     const asset = ASSETS.get(path);
     if (asset) return { status: 200, ...asset };
-    if (path !== '/') return refusal(404, 'There is only one page, at /.');
+    if (path !== '/') return plainReply(404, 'There is only one page, at /.');
     try {
       rendering ??= render().finally(() => {
         rendering = undefined;
       });
       return { status: 200, type: 'text/html', body: await rendering };
     } catch (error) {
-      return refusal(503, `The checkpoint cannot be read. ${escapeControls(redact(messageOf(error)))}`);
+      return plainReply(503, `The checkpoint cannot be read. ${escapeControls(redact(messageOf(error)))}`);
     }
-  }
-
-  const server = createServer(async (request, response) => {
-    const { status, type, body } = await replyTo(request);
-    response.writeHead(status, { ...HEADERS, 'content-type': `${type}; charset=utf-8` }).end(body);
   });
-  try {
-    await once(server.listen(port, '127.0.0.1'), 'listening');
-  } catch (cause) {
-    const reason = codeOf(cause) === 'EADDRINUSE' ? 'It is in use.' : messageOf(cause);
-    throw new MillraceError(
-      'BAD_USAGE',
-      `Cannot listen on port ${port}. ${reason} Give another --port, or none for a free one.`,
-      { cause },
-    );
-  }
-
-  return {
-    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/`,
-    async close() {
-      const closed = once(server.close(), 'close');
-      server.closeAllConnections();
-      await closed;
-    },
-  };
 }

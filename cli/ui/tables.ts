@@ -2,7 +2,7 @@ import type { RuleChanges } from '../../shared/checkpoint/rule-version.ts';
 import type { HistoryEntry } from '../../shared/rules/keeping/history.ts';
 import { describeTrial } from '../history/describe-versions.ts';
 import type { RuleStatus, Status } from '../status/status.ts';
-import { batchTable, describeRule, timeFormatter } from '../status/wording.ts';
+import { batchTable, describeRule, namedSinks, timeFormatter } from '../status/wording.ts';
 import { formatCount, plural } from '../target/terminal.ts';
 import { type Html, html } from './html.ts';
 import type { Overview } from './overview.ts';
@@ -28,6 +28,19 @@ function table(header: string[], rows: (Html | string)[][]): Html {
 export function batchesSection(status: Status): Html {
   const [header = [], ...rows] = batchTable(status, LISTED_BATCHES);
   return section('batches', 'Recent batches', rows.length > 0 && table(header, rows), 'No batch has run yet.');
+}
+
+export function sinksSection(status: Status): Html | false {
+  const rows = namedSinks(status).map(({ name, format, output, deadLetters, down }) => [
+    html`${name}${down && html` <span class="badge fault">down</span>`}`,
+    format,
+    formatCount(output),
+    formatCount(deadLetters),
+  ]);
+  const note = html`<span class="quiet">over the last ${plural(status.batches.length, 'batch', 'batches')}</span>`;
+  return (
+    rows.length > 0 && section('sinks', 'Sinks', table(['sink', 'format', 'rows', 'dead letters'], rows), '', note)
+  );
 }
 
 export function rulesSection({ status, histories }: Overview): Html {
@@ -64,10 +77,10 @@ function describeChanges(changes: RuleChanges): Html | string {
 }
 
 export function lettersSection({ status, letters }: Overview): Html {
-  const rows = letters.map(({ batchId, origin, stage, cause, value }) => [
+  const rows = letters.map(({ batchId, origin, stage, sink, cause, value }) => [
     String(batchId),
     html`<code>${origin}</code>`,
-    stage,
+    sink === undefined ? stage : `${stage} (${sink})`,
     cause,
     html`<code>${value}</code>`,
   ]);

@@ -2,9 +2,7 @@ import { statusReader } from '../status/read-status.ts';
 import { statusText } from '../status/status-text.ts';
 import { secretsIfAtHand, type Verb } from '../target/target.ts';
 
-const LISTED_BATCHES = 10;
-
 export const status: Verb = async (target) => {
-  const current = await statusReader(target, await target.open('read', secretsIfAtHand), LISTED_BATCHES)();
+  const current = await statusReader(target, await target.open('read', secretsIfAtHand))();
   await target.show(current, statusText(current, { colored: process.stdout.isTTY && process.stdout.hasColors() }));
 };

@@ -41,6 +41,9 @@ test('on a pseudo-terminal, the progress bar comes and goes and leaves the table
   });
   expect(output).toMatch(/\[#+-+\] (33|66)% {2}about \w+ left {2}[42] behind/);
   const lines = screenAfter(output.trimEnd());
+  expect(lines.splice(0, 3).join()).toMatch(
+    /^job reads kafka .*,It starts a new checkpoint .*,It writes to console\.$/,
+  );
   expect(lines.pop()).toMatch(/^3 batches in .+: 6 records in, 6 out\.$/);
   expect(lines.filter((line) => !/^(Batch: \d|[-+]*|\| *(id|\d)\|)$/.test(line))).toEqual([]);
   expect(lines.join('').match(/\d(?=\|)/g)).toEqual(['0', '1', '2', '3', '4', '5']);

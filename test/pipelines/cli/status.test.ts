@@ -51,7 +51,7 @@ test('it gives the batches, rules, settings and dead letters of a run, and chang
   const before = files();
 
   expect(await job.verb(status)).toMatchObject({
-    state: 'running',
+    state: 'idle',
     healthy: true,
     lag: { records: 1, error: null },
     rules: [{ table: 'zones', rows: 2, pinned: false, matchRate: 2 / 3 }],
@@ -62,7 +62,7 @@ test('it gives the batches, rules, settings and dead letters of a run, and chang
     ],
   });
   const text = await job.verb(status, { json: false });
-  expect(text).toMatch(/^job: running, healthy\n/);
+  expect(text).toMatch(/^job: idle, healthy\n/);
   expect(text).toMatch(/rules +zones: version \w+, 2 rows, confirmed .+ ago, 66.7% matched\n/);
   expect(text).toContain('label=\\x1b[2J\\x9b');
   expect(files()).toEqual(before);
@@ -103,10 +103,11 @@ test('a halt shows its cause until something changes', async () => {
 test.each([
   ['running', systemClock],
   ['stuck', anHourAgo],
-])('a batch that the sink has not taken is %s, by its age', async (state, clock) => {
+])('with no word from its runner, as of an earlier release, an open batch is %s by its age', async (state, clock) => {
   const sink = foreachBatch(() => Promise.reject(new Error('full')));
   const job = createJob({ source, sink }).send({ id: 1 });
   await expect(job.run({ clock })).rejects.toThrow('full');
+  await (await job.checkpoint()).blobs.deleteAll('runners/');
   expect(await job.verb(status)).toMatchObject({ state, openBatch: { batchId: 0, tasks: 1, tasksDone: 1 } });
 });
 
@@ -117,7 +118,7 @@ test('a rejected load is a warning, and blocks the pipeline once the good versio
   rows.length = 0;
   await job.send({ id: 2 }).run();
   const warned = await job.verb(status);
-  expect(warned).toMatchObject({ state: 'running', healthy: false, rules: [{ rows: 1, stale: false }] });
+  expect(warned).toMatchObject({ state: 'idle', healthy: false, rules: [{ rows: 1, stale: false }] });
   expect(warned.problems).toEqual([
     expect.stringMatching(/^rules.zones stays at version \w+, which is 1h old.*no rows/),
   ]);

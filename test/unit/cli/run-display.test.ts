@@ -87,10 +87,12 @@ test.each([
   display.batch({ behind: 3000, ruleVersions: { zones: 'aa' } });
   display.batch({ behind: 4000, ruleVersions: { zones: 'bb' } });
   display.close();
+  // A terminal shows a line as it comes, and a log needs its time.
+  const at = (second) => (screen.isTTY ? '' : `1970-01-01T00:00:0${second}.000Z `);
   expect(display.lines()).toEqual([
-    'batch 0: 1,000 records in, 900 out, 1s, 3,000 behind, about 3s left',
-    'rules.zones is at version bb from batch 1.',
-    'batch 1: 1,000 records in, 900 out, 1s, 4,000 behind, not catching up',
+    `${at(1)}batch 0: 1,000 records in, 900 out, 1s, 3,000 behind, about 3s left`,
+    `${at(2)}rules.zones is at version bb from batch 1.`,
+    `${at(2)}batch 1: 1,000 records in, 900 out, 1s, 4,000 behind, not catching up`,
     '',
   ]);
 });
@@ -112,7 +114,7 @@ test('under --json every line is JSON, with no raw control character', () => {
   display.terminal.logger.warn('a\x1b\x9b');
   const [progress, warning] = display.lines();
   expect(JSON.parse(progress).batchId).toBe(0);
-  expect(warning).toBe('{"level":"warn","message":"a\\u001b\\u009b"}');
+  expect(warning).toBe('{"level":"warn","message":"a\\u001b\\u009b","time":"1970-01-01T00:00:01.000Z"}');
 });
 
 test('figures are rounded without misleading', () => {
@@ -128,4 +130,12 @@ test('skipped messages are counted in the line of a batch, the live line and the
   expect(terminal.lines()[0]).toContain('10 in  10 out  2,400 skipped');
   terminal.close();
   expect(terminal.lines()[0]).toContain('10 records in, 10 out, 2,400 skipped.');
+});
+
+test('several sinks are counted apart', () => {
+  const sinks = { lake: { output: 897, deadLetters: 0 }, alarms: { output: 3, deadLetters: 1 } };
+  const [pipe, terminal] = [open(), open({ isTTY: true, columns: 100 })];
+  for (const display of [pipe, terminal, terminal]) display.batch({ sinks });
+  expect(pipe.lines()[0]).toContain('900 out (lake 897, alarms 3 + 1 dead)');
+  expect(terminal.lines()[0]).toContain('1,800 out (lake 1,794, alarms 6 + 2 dead)');
 });
