@@ -40,7 +40,9 @@ export const list: Verb<SelectionFlags & { limit?: number; summary?: boolean }> 
 
   const groups = tally.groups();
   if (target.json) for (const group of groups) await target.show(group, '');
-  else if (groups.length > 0) await target.print(`${limit > 0 ? '\n' : ''}${groupsText(groups, flags.summary)}`);
+  else if (groups.length > 0 && flags.summary) await target.print(`${groupsText(groups, true)}\n`);
+  // Beside the letters the counts are no data, so they go where the total does.
+  else if (groups.length > 0) target.logger.info(`\n${groupsText(groups, false)}`);
   const more = !flags.summary && limit < total ? `; --limit shows more than these ${limit}` : '';
   target.logger.info(`${plural(total, 'dead letter')}${more}.`);
 };
@@ -64,7 +66,7 @@ function showLetter(target: Target, { stage, sink, cause, origin, value }: DeadL
   );
 }
 
-function groupsText(groups: CauseGroup[], isWhole = false): string {
+function groupsText(groups: CauseGroup[], isWhole: boolean): string {
   const shown = isWhole ? groups : groups.slice(0, SHOWN_GROUPS);
   const rows = shown.map(({ count, stage, sink, firstBatch, lastBatch, cause }) => [
     formatCount(count),
@@ -73,7 +75,7 @@ function groupsText(groups: CauseGroup[], isWhole = false): string {
     escapeControls(cause),
   ]);
   const more = shown.length < groups.length ? [`--summary shows all ${formatCount(groups.length)} causes.`] : [];
-  return `${[...alignColumns([['count', 'stage', 'batches', 'cause'], ...rows]), ...more].join('\n')}\n`;
+  return [...alignColumns([['count', 'stage', 'batches', 'cause'], ...rows]), ...more].join('\n');
 }
 
 export const discard: Verb<SelectionFlags & { all?: boolean }> = async (target, flags) => {

@@ -50,8 +50,8 @@ test('causes that differ only in their value are counted together, and can be di
     [2, 'decode', expect.stringContaining('not valid JSON: unexpected … at byte …')],
     [1, 'decode', expect.stringMatching(/^Column size: "big" /)],
   ]);
-  expect(await job.verb(list, { json: false, limit: 1 })).toMatch(
-    /^list\/0@0, in batch 0\n.*\n\ncount +stage +batches +cause\n +5 +decode +0 +Column id/s,
+  expect(await job.verb(list, { json: false, summary: true })).toMatch(
+    /^count +stage +batches +cause\n +5 +decode +0 +Column id/s,
   );
   for (const { cause, count } of groups) expect((await job.verb(discard, { cause })).discarded).toBe(count);
 });
