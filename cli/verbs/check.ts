@@ -1,5 +1,6 @@
 import { describeSinks } from '../../shared/pipeline/sinks.ts';
 import { proposeDeclared, versionOf } from '../../shared/runtime/adopt.ts';
+import { warnOfSparkHabits } from '../../shared/runtime/habits.ts';
 import { verifyPipeline } from '../../shared/runtime/verify.ts';
 import type { Column } from '../../shared/sql/sql-session.ts';
 import type { Verb } from '../target/target.ts';
@@ -18,6 +19,7 @@ export const check: Verb = async (target) => {
     reload: true,
     signal: target.signal,
   });
+  await warnOfSparkHabits(runtime, job, rules);
 
   const report = {
     name: pipeline.name,

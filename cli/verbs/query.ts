@@ -6,6 +6,8 @@ import { DEFAULT_SINK, describeSinks, findSink, givenName } from '../../shared/p
 import { memoryOptions, memoryTable } from '../../shared/runtime/built-ins.ts';
 import { sinkPrefix } from '../../shared/runtime/connectors.ts';
 import { presentName } from '../../shared/runtime/renamed-sinks.ts';
+import { defineFunctions } from '../../shared/sql/added-functions.ts';
+import { advise } from '../../shared/sql/advice/advise.ts';
 import { quoteName } from '../../shared/sql/quote.ts';
 import { rowAsJson } from '../../shared/sql/row-json.ts';
 import { MillraceError } from '../../shared/support/errors.ts';
@@ -46,6 +48,7 @@ export const query: Verb = async (target, _, [written = '']) => {
       await session.run(`CREATE OR REPLACE TEMP VIEW ${quoteName(alias)} AS ${table}`);
     try {
       const sql = `SELECT * FROM (${written.replace(/;\s*$/, '')}\n)`;
+      await defineFunctions(session, sql);
       const columns = await session.columns(sql);
       if (!target.json)
         return await target.print(
@@ -58,7 +61,9 @@ export const query: Verb = async (target, _, [written = '']) => {
         await target.print(rows.map(({ json }) => `${json}\n`).join(''));
       }
     } catch (cause) {
-      throw new MillraceError('BAD_USAGE', `${sqlMessageOf(cause)} The ${tables}.`, { cause });
+      throw new MillraceError('BAD_USAGE', `${advise(sqlMessageOf(cause), written, undefined)} The ${tables}.`, {
+        cause,
+      });
     } finally {
       session.close();
     }

@@ -1,7 +1,8 @@
 import * as z from 'zod';
 import { type OptionPath, PipelineError } from '../support/errors.ts';
 import { isPlainObject } from '../support/json.ts';
-import { nearest } from '../support/nearest.ts';
+import { likelyMeant } from '../support/nearest.ts';
+import { sparkKeyAdvice } from './spark-keys.ts';
 
 export function formatPath(path: OptionPath): string {
   return path.join('.');
@@ -57,7 +58,11 @@ function respellObject(
   const respelled = new Map<string, unknown>();
   for (const [written, item] of Object.entries(value)) {
     const name = findKey(shape, written) ?? aliases[findKey(aliases, written) ?? ''];
-    if (name === undefined && (!catchall || catchall instanceof z.ZodNever)) {
+    const isRefused =
+      !catchall ||
+      catchall instanceof z.ZodNever ||
+      (sparkKeyAdvice(written, false) && !z.safeParse(catchall, item).success);
+    if (name === undefined && isRefused) {
       throw unknownKey([...path, written], [...Object.keys(shape), ...Object.keys(aliases), ...neighbours]);
     }
     const key = name ?? written;
@@ -73,7 +78,11 @@ function respellObject(
 
 function unknownKey(path: OptionPath, valid: readonly string[]): PipelineError {
   const where = path.length > 1 ? ` in ${formatPath(path.slice(0, -1))}` : '';
-  const suggestion = nearest(String(path.at(-1)), valid);
-  const fix = suggestion ? `Did you mean "${suggestion}"?` : 'Remove it.';
+  const key = String(path.at(-1));
+  const suggestion =
+    likelyMeant(key, valid) ?? valid.find((name) => key.length > 3 && name.toLowerCase().includes(key.toLowerCase()));
+  const others = valid.length > 0 ? `, or use one of ${[...new Set(valid)].join(', ')}` : '';
+  const advice = path[0] === 'eventTime' ? undefined : sparkKeyAdvice(key, path.length === 1);
+  const fix = advice ?? (suggestion ? `Did you mean "${suggestion}"?` : `Remove it${others}.`);
   return new PipelineError(path, `Unknown key "${path.at(-1)}"${where}. ${fix}`);
 }

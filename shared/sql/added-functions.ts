@@ -25,6 +25,8 @@ const EPOCH_MACROS = [
 
 const nameOf = (macro: string): string => macro.slice(0, macro.indexOf('('));
 
+export const ADDED_NAMES: readonly string[] = [...IP_MACROS, ...EPOCH_MACROS].map(nameOf);
+
 /** The macros of one family may call each other. */
 const FAMILIES = [IP_MACROS, ...EPOCH_MACROS.map((macro) => [macro])].map((macros) => ({
   macros,

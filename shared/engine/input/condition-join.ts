@@ -11,6 +11,8 @@ import { withDefault } from './with-default.ts';
 export interface Conditions {
   /** Reads and compiles a version's conditions. It must come before any SQL is made for that version. */
   prepare(rules: AttachedRules): Promise<void>;
+  /** As their authors wrote them, by rank. */
+  written(rules: Pick<AttachedRules, 'relation'>): Promise<WrittenCondition[]>;
   /** A column that the join adds: a rank from 1 or, under `hit: all`, a list of them. Null for a miss. */
   hit: string;
   /** SQL that gives a row for each rank in `hit`. */
@@ -70,10 +72,12 @@ export async function compileConditionJoin(
 
   const compile = conditionCompiler(compiler, name, emptyRecords);
   const prepared = new Map<string, Rule[]>();
-  async function read(relation: string): Promise<Rule[]> {
-    const written = await session.all<WrittenCondition>(`
+  const writtenIn: Conditions['written'] = ({ relation }) =>
+    session.all<WrittenCondition>(`
       SELECT [${keys.join(', ')}] AS key, CAST(${quoteName(when)} AS VARCHAR) AS text
       FROM (FROM ${relation} ORDER BY ${order} LIMIT ${MAX_CONDITIONS + 1})`);
+  async function read(relation: string): Promise<Rule[]> {
+    const written = await writtenIn({ relation });
     const compiled = await compile(written);
     return written.map(({ key }, index) => ({
       name: key.join(', ').slice(0, LONGEST_NAME),
@@ -118,6 +122,7 @@ export async function compileConditionJoin(
     conditions: {
       hit,
       ranks,
+      written: writtenIn,
       names: (attached) => rulesOf(attached).map((rule) => rule.name),
       async prepare({ relation }) {
         const rules = prepared.get(relation) ?? (await read(relation));

@@ -3,7 +3,9 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { showKey } from '../../rules/wording.ts';
 import { defineFunctions } from '../../sql/added-functions.ts';
+import { advise } from '../../sql/advice/advise.ts';
 import { messageOf, PipelineError } from '../../support/errors.ts';
+import { sparkDialect } from '../sql/advice.ts';
 import { isAggregateCall } from '../sql/aggregate-names.ts';
 import { isValueError, sqlMessageOf } from '../sql/bind.ts';
 import { type Expression, expressionsIn, type SelectNode } from '../sql/syntax-tree.ts';
@@ -103,7 +105,8 @@ export function conditionCompiler(
       const isOwnFault = first.literals.some(
         (literal) => message.includes(`'${literal}'`) || message.includes(`"${literal}"`),
       );
-      if (!binds || !isValueError(error) || isOwnFault) throw refusal(first, `cannot run: ${message}`);
+      if (!binds || !isValueError(error) || isOwnFault)
+        throw refusal(first, `cannot run: ${advise(message, first.text ?? '', await sparkDialect())}`);
     }
   }
 

@@ -1,7 +1,9 @@
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
+import { advise } from '../../sql/advice/advise.ts';
 import { quoteName } from '../../sql/quote.ts';
 import type { Column, SqlSession } from '../../sql/sql-session.ts';
 import { MillraceError, messageOf, type OptionPath, PipelineError } from '../../support/errors.ts';
+import { sparkDialect } from './advice.ts';
 
 /** Whether DuckDB failed on a value, rather than on the SQL itself, memory or a file. */
 export function isValueError(error: unknown): boolean {
@@ -11,18 +13,11 @@ export function isValueError(error: unknown): boolean {
   );
 }
 
-/** DuckDB advises to install the extension, and Millrace never does. */
-function withoutExtension(_: string, extension: string): string {
-  const instead = extension === 'inet' ? ' For IP addresses, use ip_in_cidr, ip_number, cidr_first and cidr_last.' : '';
-  return `is not available: Millrace does not have DuckDB's ${extension} extension.${instead}`;
-}
-
 /** DuckDB's message on one line, without its excerpt of SQL that the user never wrote. */
 export function sqlMessageOf(error: unknown): string {
   const [message = ''] = messageOf(error).split(/\n+(?:LINE \d+:|\s*Candidate functions:)/);
   return message
     .replace(/\s*\n\s*/g, ' ')
-    .replace(/is not in the catalog, but it exists in the (\w+) extension.*/, withoutExtension)
     .replace(/, "__\w+"|"__\w+", /g, '')
     .trim();
 }
@@ -41,7 +36,7 @@ export async function bindOption(
       .replace(/^(Binder|Catalog) Error: /, '')
       .replace('Candidate bindings:', 'Did you mean one of these?');
     const culprit = message
-      .match(/"([^"]+)"|with name (\w+)|'(\w+)\(/)
+      .match(/with name "?(\w+)|"([^"]+)"|'(\w+)\(/)
       ?.slice(1)
       .find(Boolean)
       ?.toLowerCase();
@@ -49,7 +44,11 @@ export async function bindOption(
       .toLowerCase()
       .split('\n')
       .findIndex((text) => culprit && text.split(/\W+/).includes(culprit));
-    throw new PipelineError(line < 0 ? path : [...path, line], `${path.join('.')}: ${message}`, { cause });
+    throw new PipelineError(
+      line < 0 ? path : [...path, line],
+      `${path.join('.')}: ${advise(message, written, await sparkDialect())}`,
+      { cause },
+    );
   }
 }
 

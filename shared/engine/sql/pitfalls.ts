@@ -1,7 +1,9 @@
 // Calls that DuckDB runs without complaint, though they seldom mean what their author did.
 import type { Pipeline } from '../../pipeline/pipeline.ts';
 import type { Field } from '../../schema/data-type.ts';
+import { missingFunction } from '../../sql/advice/advise.ts';
 import { type OptionPath, PipelineError } from '../../support/errors.ts';
+import { sparkDialect } from './advice.ts';
 import type { Expression } from './syntax-tree.ts';
 
 /** DuckDB's second argument says what to do with bad bytes. It passes over the name of a code page there. */
@@ -10,6 +12,12 @@ export function refuseDecodeCharset({ function_name: name, children = [] }: Expr
   if (typeof charset !== 'string' || /^(strict|replace|ignore|utf-?8|(us-)?ascii)$/i.test(charset)) return;
   const fix = `Set "encoding: ${charset}" on the source, and read the value as text.`;
   throw new PipelineError(path, `decode() reads only UTF-8, and not ${charset}. ${fix}`);
+}
+
+/** In FROM, these would be taken for functions that read files. */
+export async function refuseSparkGenerator({ function_name: name = '' }: Expression, path: OptionPath): Promise<void> {
+  if (!/^((explode|posexplode|inline)(_outer)?|json_tuple|stack)$/.test(name)) return;
+  throw new PipelineError(path, `${path.join('.')}: ${missingFunction(name, await sparkDialect())}`);
 }
 
 /** `epoch_ms` of a time gives a number, which is right in every zone. */

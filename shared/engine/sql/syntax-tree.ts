@@ -1,5 +1,6 @@
 // DuckDB's own syntax tree, from json_serialize_sql. Only the parts that we look at are typed.
 import { LosslessNumber, parse, stringify } from 'lossless-json';
+import { syntaxAdvice } from '../../sql/advice/advise.ts';
 import type { SqlSession } from '../../sql/sql-session.ts';
 import { type OptionPath, PipelineError } from '../../support/errors.ts';
 import { isPlainObject } from '../../support/json.ts';
@@ -23,6 +24,7 @@ export interface Expression {
   order_bys?: { type: string; orders: Ordering[] };
   distinct?: boolean;
   child?: Expression | null;
+  cast_type?: { id: string; type_info?: { scale?: number } | null };
   try_cast?: boolean;
   subquery?: { node: QueryNode };
   relation_name?: string;
@@ -110,7 +112,8 @@ export function sqlSyntax(session: SqlSession): SqlSyntax {
     const tree = parse(await call('json_serialize_sql', sql), null, keepDigits) as Serialized;
     if (tree.error && tree.error_type === 'parser') {
       const line = [...sql].slice(0, Number(tree.position ?? 0)).filter((character) => character === '\n').length;
-      throw new PipelineError([...path, line], `${path.join('.')}: ${tree.error_message}. It must be DuckDB's SQL.`);
+      const advice = syntaxAdvice(sql, true) ?? "It must be DuckDB's SQL.";
+      throw new PipelineError([...path, line], `${path.join('.')}: ${tree.error_message}. ${advice}`);
     }
     const [statement, second] = tree.error ? [] : tree.statements;
     if (!statement || second) throw new PipelineError(path, `${path.join('.')} must be one SELECT statement.`);

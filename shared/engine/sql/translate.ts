@@ -2,7 +2,7 @@ import { findKey } from '../../pipeline/keys.ts';
 import { type Params, unknownParam } from '../../pipeline/params.ts';
 import { quoteText } from '../../sql/quote.ts';
 import type { OptionPath } from '../../support/errors.ts';
-import { refuseDecodeCharset } from './pitfalls.ts';
+import { refuseDecodeCharset, refuseSparkGenerator } from './pitfalls.ts';
 import { bareName, type Expression, expressionsIn, mapExpressions, named, type SqlSyntax } from './syntax-tree.ts';
 
 /** Session variables. DuckDB reads them as constants, so a parameter is a value and never SQL text. */
@@ -37,6 +37,7 @@ export async function translate<Tree>(tree: Tree, syntax: SqlSyntax, params: Par
     if (expression.value?.type.id === 'DOUBLE') return parse(`${quoteText(String(expression.value.value))}::DOUBLE`);
 
     refuseDecodeCharset(expression, path);
+    await refuseSparkGenerator(expression, path);
     const called = expression.class === 'FUNCTION' ? expression.function_name : undefined;
     const clock = CLOCKS.get(
       (expression.children?.length === 0 ? called : bareName(expression)?.match(CLOCK_KEYWORD)?.[0]) ?? '',

@@ -13,7 +13,7 @@ const MACROS = [
 const DEFAULT_ACCURACY = 10_000;
 
 /** Checks each estimate's arguments, and spells it one way, with its constants worked out. */
-export async function readyEstimates<Tree>(tree: Tree, compiler: Compiler): Promise<Tree> {
+export async function readyEstimates<Tree>(tree: Tree, compiler: Pick<Compiler, 'session' | 'syntax'>): Promise<Tree> {
   const calls = expressionsIn(tree, 'all').filter(isEstimate);
   if (calls.length === 0) return tree;
   for (const macro of MACROS) await compiler.session.run(`CREATE OR REPLACE TEMP MACRO ${macro}`);
@@ -23,7 +23,10 @@ export async function readyEstimates<Tree>(tree: Tree, compiler: Compiler): Prom
   return replaceKnown(tree);
 }
 
-async function readyCall(call: Expression, { session, syntax }: Compiler): Promise<Expression> {
+async function readyCall(
+  call: Expression,
+  { session, syntax }: Pick<Compiler, 'session' | 'syntax'>,
+): Promise<Expression> {
   const [value, ...rest] = call.children ?? [];
   const counts = call.function_name === 'approx_count_distinct';
   const usage = counts

@@ -2,6 +2,7 @@
 
 import type { RuleVersion } from '../../checkpoint/rule-version.ts';
 import { defineFunctions } from '../../sql/added-functions.ts';
+import { advise } from '../../sql/advice/advise.ts';
 import { quoteName, quoteText } from '../../sql/quote.ts';
 import type { SqlSession } from '../../sql/sql-session.ts';
 import { messageOf, PipelineError } from '../../support/errors.ts';
@@ -39,7 +40,8 @@ export async function failedCheck(
     await defineFunctions(session, check);
     await session.columns(sql).catch((cause: unknown) => {
       const columns = version.columns.map((column) => `${column.name} ${column.type}`).join(', ');
-      const message = `The check \`${check}\` of rules.${name} cannot run: ${firstLine(cause)} The table has ${columns}.`;
+      const problem = advise(firstLine(cause), check, () => true);
+      const message = `The check \`${check}\` of rules.${name} cannot run: ${problem} The table has ${columns}.`;
       throw new PipelineError(['rules', name, 'checks'], message, { cause });
     });
     try {
