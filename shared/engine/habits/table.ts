@@ -238,6 +238,13 @@ export const HABITS: readonly Habit[] = [
   },
   {
     odds: 'likely',
+    differs: 'gives whole seconds, where Spark keeps the fraction',
+    example: 'extract(SECOND FROM t)',
+    instead: 'extract(MICROSECOND FROM t) / 1e6',
+    shows: (e) => calls(e, /^date_?part$/) && /^(s|secs?|seconds?)$/i.test(textOf(argument(e, 0))),
+  },
+  {
+    odds: 'likely',
     differs: 'counts from Sunday, where Spark counts from Monday',
     example: 'weekday(d)',
     instead: 'isodow(d) - 1',

@@ -29,9 +29,13 @@ const HABITS: [RegExp, string][] = [
     /(?<!(\bas|::)\s*)\b(int|bigint|smallint|boolean|float|decimal|time|timestamp)\s*\(\s*[a-z_'"]/i,
     "A type as a function, as in int(s), is Spark's. Write CAST(s AS INT)",
   ],
-  [/\bexists\s*\([^()]*->/i, "exists(xs, v -> ...) is Spark's. Write list_bool_or(list_transform(xs, lambda v: ...))"],
+  [
+    /\bexists\s*\(\s*(?!select\b|from\b|with\b|values\b)\w/i,
+    "exists(xs, v -> ...) is Spark's. Write list_bool_or(list_transform(xs, lambda v: ...))",
+  ],
   [/(\bselect|\bhaving|,)\s*(any|some)\s*\(/i, "any(b) and some(b) are Spark's. Write bool_or(b)"],
   [/\boverlay\s*\(/i, "overlay() is Spark's. Join the parts, as in s[:2] || 'x' || s[4:]"],
+  [/(?<!(\bas|::)\s*)\bchar\s*\(/i, "char() is Spark's. Write chr(m)"],
   [/\bposition\s*\([^(),]*,/i, "position(a, s) is Spark's. Write instr(s, a)"],
   [
     /\binterval\s+(\d+\s+[a-z]+\s+\d|''\s+[a-z]+\s+to\b)/i,

@@ -68,7 +68,7 @@ async function answersOf(sql) {
 describe('what DuckDB refuses', () => {
   test("each advised spelling is in the message, and gives Spark's answer", async () => {
     for (const [call, spelling] of Object.entries(SPELLINGS)) {
-      expect.soft(await errorOf(call.replace(/array\((.*?)\)/g, '[$1]')), call).toContain(spelling);
+      expect.soft(await errorOf(call.replace(/\barray\((.*?)\)/g, '[$1]')), call).toContain(spelling);
       if (spelling !== 'now()' && spelling !== 'current_date')
         expect.soft(await answersOf(spelling), call).toEqual(spark.answers[call]);
     }

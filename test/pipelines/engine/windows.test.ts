@@ -99,6 +99,14 @@ test('a shifted window closes at its own end', async () => {
 });
 
 describe('with state', () => {
+  test('windows from the epoch keep the signature that stored state has', async () => {
+    const eventTime = { column: 'to_timestamp(t)', window: '10s', slide: '5s', watermark: '1s' };
+    const sql = 'SELECT count(*) AS n FROM input GROUP BY window_start';
+    const job = await windowed(eventTime, { sql }).send({ t: 5 }).run();
+    const { state } = await (await job.checkpoint()).batches.lastCommit();
+    expect(state.stateStoreSave.signature).toBe('decaa4c915346d6d');
+  });
+
   const column = 'timestamp_seconds(t)';
   test.each([
     [{}, { startTime: '1h' }, 'UTC'],
