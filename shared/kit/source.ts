@@ -70,6 +70,8 @@ export interface Source<Position = Json, Range extends SourceRange = SourceRange
   drift?(columns: Field[], isDeclared: boolean, signal: AbortSignal): Promise<string | undefined>;
   /** Where a new checkpoint begins. Asked once, then stored. */
   start(): Promise<Position>;
+  /** How many records lie before what `start` gave, and so are never read. `run` warns of them. Changes nothing. */
+  countBefore?(start: Position): Promise<{ records: number; orMore?: boolean }>;
   /** Marks what is available now. Without it, `--available-now` runs until `plan` finds nothing. */
   horizon?(from: Position): Promise<Json>;
   /** The next batch, or undefined when there is none. The answer may be dropped, so it consumes nothing. */
@@ -111,6 +113,8 @@ export interface SourceDefinition<Options extends z.ZodType = z.ZodType>
   extends Definition<Options, SourceContext, Source<unknown>> {
   /** A position as progress reports give it, without what only the source needs. Default: as it is stored. */
   showPosition?(position: Json): Json;
+  /** The option that decides `start`, for people, as in `startingOffsets: latest`. */
+  startingOption?(options: z.output<Options>): string;
   /** For a source whose messages may be change events or tombstones. `input` then has `_op` and `_deleted`. */
   changes?(options: z.output<Options>): ChangeOptions | undefined;
   /** The options that `columns` depends on. It is asked again whenever this changes. */

@@ -79,11 +79,17 @@ async function checkSourceChange(runtime: Runtime, { source }: Pipeline): Promis
   let reason: string | undefined;
   if (start.source !== source.definition.name) {
     reason = `its positions are those of a ${start.source} source`;
-  } else if (source.definition.refuseChange && source.options !== undefined) {
+  } else if ((source.definition.refuseChange || source.definition.startingOption) && source.options !== undefined) {
     // The stored version may need a secret or a plug-in that has gone since.
     const before = await runtime.pipeline(control.pipelineVersion).catch(() => undefined);
-    if (before?.source.options !== undefined)
-      reason = source.definition.refuseChange(before.source.options, source.options);
+    if (before?.source.options !== undefined) {
+      reason = source.definition.refuseChange?.(before.source.options, source.options);
+      const [was, is] = [before.source, source].map(({ options }) => source.definition.startingOption?.(options));
+      if (was !== is && reason === undefined)
+        runtime.logger.warn(
+          `${is} has no effect, as this checkpoint has already started. To start from there, use a new checkpoint.`,
+        );
+    }
   }
   if (reason === undefined) return;
   throw new PipelineError(

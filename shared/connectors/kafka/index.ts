@@ -33,6 +33,13 @@ const source = defineSource({
     ];
   },
   showPosition: (position) => sparkOffsetsIn(position as Position),
+  startingOption(options) {
+    const byTime = (['startingTimestamp', 'startingOffsetsByTimestamp'] as const).find(
+      (key) => options[key] !== undefined,
+    );
+    const value = options[byTime ?? 'startingOffsets'];
+    return `${byTime ?? 'startingOffsets'}: ${typeof value === 'string' ? value : JSON.stringify(value)}`;
+  },
   changes: changesIn,
   columnsBasis,
   offline: async (...given) => (await import('./source/values.ts')).offlineReading(...given),

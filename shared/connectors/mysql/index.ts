@@ -16,6 +16,7 @@ export const mysql: Plugin = definePlugin({
       description: 'Reads the new rows of a MySQL or MariaDB table, by an incrementing column.',
       options: sourceOptions,
       refuseChange: refuseSourceChange,
+      startingOption: ({ startingOffsets }) => `startingOffsets: ${startingOffsets}`,
       open: async (options, context) => (await import('./source.ts')).openSource(options, context),
     }),
   ],

@@ -64,6 +64,7 @@ export interface TableIds extends IdReader {
   newest(count: number, last?: bigint): Promise<bigint[]>;
   /** How many rows have ids above `id`, counting no further than `most`. */
   countAbove(id: bigint, most: number): Promise<number>;
+  countThrough(id: bigint, most: number): Promise<number>;
   /** Whether new rows will get ids that are not above `id`. */
   willReuse(id: bigint): Promise<boolean>;
 }
@@ -72,6 +73,10 @@ export function idsOf(connection: Connection, table: SourceTable): TableIds {
   const id = quoteIdentifier(table.id.name);
   const query = async (sql: string): Promise<bigint[]> =>
     (await connection.all<{ id: string | number }>(sql)).map((row) => BigInt(row.id));
+  async function count(condition: string, most: number): Promise<number> {
+    const rows = `SELECT 1 FROM ${table.name.sql} WHERE ${condition} LIMIT ${most}`;
+    return Number((await query(`SELECT COUNT(*) AS id FROM (${rows}) AS counted`))[0]);
+  }
 
   async function committed(among: ids.IdSet, limit: number): Promise<ids.IdSet> {
     const isWanted = ids.memberOf(among);
@@ -101,10 +106,8 @@ export function idsOf(connection: Connection, table: SourceTable): TableIds {
       const sql = `SELECT ${id} AS id FROM ${table.name.sql} WHERE ${id} ${bound} ORDER BY 1 DESC LIMIT ${count}`;
       return (await query(sql)).reverse();
     },
-    async countAbove(after, most) {
-      const rows = `SELECT 1 FROM ${table.name.sql} WHERE ${id} > ${after} LIMIT ${most}`;
-      return Number((await query(`SELECT COUNT(*) AS id FROM (${rows}) AS waiting`))[0]);
-    },
+    countAbove: (after, most) => count(`${id} > ${after}`, most),
+    countThrough: (last, most) => count(`${id} <= ${last}`, most),
     async willReuse(used) {
       const next = table.id.autoIncrement ? await nextAutoIncrement(connection, table.name) : undefined;
       return next !== undefined && next <= used;

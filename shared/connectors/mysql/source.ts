@@ -115,6 +115,13 @@ export function openSource(options: SourceOptions, context: SourceContext): Sour
         return { ...toPosition(followed, { after, gaps, deadlines }), ...(await sight(look, after)) };
       }),
 
+    countBefore: (start) =>
+      withTable(async ({ connection, table }) => {
+        if (start.after === null) return { records: 0 };
+        const records = await idsOf(connection, table).countThrough(BigInt(start.after), MAX_COUNTED_ROWS);
+        return { records, orMore: records === MAX_COUNTED_ROWS };
+      }),
+
     horizon: (from) =>
       withTable(async (look) => {
         requireSameIds(from, { table: name.label, column: look.table.id.name });

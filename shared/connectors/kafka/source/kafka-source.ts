@@ -10,7 +10,7 @@ import { usesSchemas, valuesHaveSchema } from '../schemas/options.ts';
 import type { SchemaReading } from '../schemas/schema-reading.ts';
 import { checkReaderRights } from './check-rights.ts';
 import { dataLossPolicy } from './data-loss.ts';
-import { absentTopics, createLogs, type Ends, topicsOf } from './logs.ts';
+import { absentTopics, createLogs, EARLIEST, type Ends, topicsOf } from './logs.ts';
 import { listNames, type Offsets, totalSize } from './offsets.ts';
 import { groupOf, namedTopics, type SourceOptions } from './options.ts';
 import { findBacklog, planBatch } from './plan.ts';
@@ -134,6 +134,12 @@ export function createKafkaSource(
     check,
     columns,
     start,
+    async countBefore(position) {
+      const from = fromPosition(position);
+      const firsts = await logs.offsetsAt([...from.values()], () => EARLIEST);
+      const passed = [...firsts].map(([name, first]) => Math.max(0, (from.get(name)?.offset ?? 0) - first.offset));
+      return { records: passed.reduce((sum, count) => sum + count, 0) };
+    },
     horizon: async (from) => toPosition((await endsAfter(fromPosition(from))).values()),
     async plan(request) {
       const from = fromPosition(request.from);
