@@ -16,10 +16,12 @@ import { translate } from '../sql/translate.ts';
 import { readyEstimates } from '../state/estimates.ts';
 import { HABITS, type Habit, type Surroundings } from './table.ts';
 
-/** One piece of a pipeline's SQL, as a query that is known to bind. */
+/** One piece of a pipeline's SQL, which is known to run. */
 export interface WrittenSql {
   /** The option, as a message names it. */
   where: string;
+  written: string;
+  /** It, or a query around it. */
   sql: string;
   /** Puts its tables in scope. */
   withTables(sql: string): string;
@@ -39,8 +41,9 @@ export async function findHabits(
   const syntax = sqlSyntax(session);
   const parsed = [];
   for (const piece of pieces) {
-    const tree = await syntax.parseQuery(piece.sql, ['sql']);
-    parsed.push({ ...piece, tree, code: codeOf(piece.sql), parts: expressionsIn(tree, 'all') });
+    // A condition may end in a semicolon, and then does not fit in brackets. A warning is no reason to fail.
+    const tree = await syntax.parseQuery(piece.sql, ['sql']).catch(() => undefined);
+    if (tree) parsed.push({ ...piece, tree, code: codeOf(piece.written), parts: expressionsIn(tree, 'all') });
   }
   const skipsDoubts = parsed.some(({ code, parts }) => isPlainlyDuckDb(code, parts));
   const habits = HABITS.filter(({ odds }) => odds === 'sure' || !skipsDoubts);
@@ -69,7 +72,7 @@ export async function findHabits(
         return (part && types.get(part)) || '';
       },
     };
-    for (const habit of found.length < MOST_PER_PIPELINE ? habits : []) {
+    for (const habit of habits) {
       if (found.some((one) => one.where === where && one.habit.example === habit.example)) continue;
       for (const part of parts) {
         if (!(await habit.shows(part, surroundings))) continue;
@@ -78,10 +81,11 @@ export async function findHabits(
       }
     }
   }
-  if (found.every(({ habit }) => habit.odds === 'possible')) return [];
+  const telling = found.filter(({ habit }) => habit.odds !== 'possible');
+  if (telling.length === 0) return [];
 
   const warnings = [];
-  for (const { where, part, habit } of found.slice(0, MOST_PER_PIPELINE)) {
+  for (const { where, part, habit } of [...new Set([...telling, ...found])].slice(0, MOST_PER_PIPELINE)) {
     const shown = (await syntax.printExpression(part)).replace(/ (!?)~~(\*?) /, likeInWords).replace(/\bmain\.|"/g, '');
     warnings.push(
       `${where}: ${shown.length > 100 ? `${shown.slice(0, 100)}...` : shown} ${habit.differs}. ` +

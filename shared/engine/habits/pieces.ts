@@ -21,11 +21,11 @@ export async function habitWarnings(
   const { records, batch } = input.empty;
   const nulls = output.map(({ name, type }) => `CAST(NULL AS ${type.alias ?? type}) AS ${quoteName(name)}`);
   const pieces: WrittenSql[] = [];
-  const query = (where: string, sql: string, tables: Record<string, string>): void => {
-    pieces.push({ where, sql, withTables: (printed) => withTables(printed, batch, tables) });
+  const query = (where: string, written: string, tables: Record<string, string>, sql = written): void => {
+    pieces.push({ where, written, sql, withTables: (printed) => withTables(printed, batch, tables) });
   };
-  const expression = (where: string, sql: string, table = 'input'): void =>
-    query(where, `SELECT (${sql}\n) FROM ${/^\w+$/.test(table) ? table : quoteName(table)}`, { input: `(${records})` });
+  const expression = (where: string, written: string, table = 'input'): void =>
+    query(where, written, { input: `(${records})` }, `SELECT (${written}\n) FROM ${quoteName(table)}`);
 
   query('sql', pipeline.sql, { input: `(${input.input(records, batch, undefined)})` });
   if (pipeline.eventTime) expression('eventTime.column', pipeline.eventTime.column);

@@ -199,12 +199,11 @@ function constantColumns({ rules }: Pipeline): { name: string; value(batch: Batc
 }
 
 function checkFieldNames(fields: readonly Field[], hidden: readonly string[], { eventTime }: Pipeline): void {
-  const added = [...hidden, ...(eventTime?.window ? ['window_start', 'window_end'] : [])].map((name) =>
-    name.toLowerCase(),
+  const added = [...hidden, ...(eventTime?.window ? ['window_start', 'window_end', '__end', '__windows'] : [])].map(
+    (name) => name.toLowerCase(),
   );
   const clash = fields.find(
-    ({ name }) =>
-      added.includes(name.toLowerCase()) || /^__(row|rule|time|start|end|windows|match\d+|(found|hit)_.*)$/i.test(name),
+    ({ name }) => added.includes(name.toLowerCase()) || /^__(row|rule|time|start|match\d+|(found|hit)_.*)$/i.test(name),
   );
   if (clash) {
     throw new PipelineError(

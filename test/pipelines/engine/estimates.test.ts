@@ -144,6 +144,28 @@ test('they work in windows, in HAVING, after dropDuplicates and on a rule table'
   expect(job.rows).toEqual([{ p: 3 }]);
 });
 
+test('each type comes back from stored state', async () => {
+  const ranked = [
+    'n::FLOAT',
+    'n::HUGEINT',
+    'n::TINYINT',
+    'timestamp_millis(n)',
+    'to_hours(n)',
+    "TIME '01:00:00'",
+    'NULL::INT',
+  ];
+  const counted = ['n > 0', 'encode(n::STRING)', "MAP {'a': n}", 'NULL'];
+  const job = createJob({
+    source: { schema: 'n INT' },
+    sql: `SELECT concat_ws(' ', ${ranked.map((x) => `percentile_approx(${x}, 0.5)`)},
+      ${counted.map((x) => `approx_count_distinct(${x})`)}) AS v FROM input`,
+    outputMode: 'complete',
+  });
+  await job.send({ n: 2 }, { n: 1 }).run();
+  await job.send({ n: 3 }, { n: 2 }).run();
+  expect(job.rows.at(-1).v).toBe('2.0 2 2 1970-01-01 00:00:00.002+00 02:00:00 01:00:00 1 3 3 0');
+});
+
 test('a parameter that changes the size of a sketch is refused with state', async () => {
   const sql = 'SELECT approx_count_distinct(n, $error) AS c FROM input';
   const job = createJob({ source: { schema: 'n INT' }, params: { error: 0.1 }, sql, outputMode: 'complete' });

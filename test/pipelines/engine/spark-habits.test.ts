@@ -45,7 +45,8 @@ async function errorOf(list) {
   }
 }
 
-const warningsOf = (list) => findHabits(session, {}, [{ where: 'sql', sql: select(list), withTables: (sql) => sql }]);
+const warningsOf = (list) =>
+  findHabits(session, {}, [{ where: 'sql', written: list, sql: select(list), withTables: (sql) => sql }]);
 
 /** On each row, in the form of Spark's JSON. */
 async function answersOf(sql) {
@@ -197,6 +198,17 @@ describe('in every place that takes SQL', () => {
     const job = createJob({ source, ...keysFor("split(s || unix_millis(timestamp_millis(1)), ',')[0]") });
     await job.verb(check);
     expect(job.warnings).toEqual([expect.stringMatching(new RegExp(`^${where}.*counts from 1`))]);
+  });
+
+  test('a table named by a keyword, and a condition with a semicolon', async () => {
+    const order = listRules([{ id: 1, cap: 1.5, c: 'x > 1;' }], {
+      key: 'id',
+      when: 'c',
+      checks: ['CAST(cap AS INT) > 0'],
+    });
+    const job = createJob({ source, rules: { order } });
+    await job.verb(check);
+    expect(job.warnings).toEqual([expect.stringMatching(/^rules.order.checks: .* rounds/)]);
   });
 
   test('the query verb, which has no other dialect', async () => {
