@@ -11,6 +11,7 @@ import { files } from './scenarios/files.ts';
 import { formats } from './scenarios/formats.ts';
 import { kafkaToKafka } from './scenarios/kafka-to-kafka.ts';
 import { kafkaToMysql } from './scenarios/kafka-to-mysql.ts';
+import { kafkaToPostgres } from './scenarios/kafka-to-postgres.ts';
 import { largeFile } from './scenarios/large-file.ts';
 import { largeRules } from './scenarios/large-rules.ts';
 import { lookup } from './scenarios/lookup.ts';
@@ -42,6 +43,7 @@ const SCENARIOS: Record<string, Scenario> = {
   lookup,
   'kafka-to-kafka': kafkaToKafka,
   'kafka-to-mysql': kafkaToMysql,
+  'kafka-to-postgres': kafkaToPostgres,
   window: windowed,
   state,
   age,

@@ -8,7 +8,7 @@ import { PARQUET_SINK, type Section } from './millrace.ts';
 
 const SCRIPT = fileURLToPath(new URL('spark_jobs.py', import.meta.url));
 const JVM_FLAGS = '-XX:+UseParallelGC';
-const JDBC_DRIVER = 'org.mariadb.jdbc:mariadb-java-client:3.5.7';
+const JDBC_DRIVERS = ['org.mariadb.jdbc:mariadb-java-client:3.5.7', 'org.postgresql:postgresql:42.7.11'];
 
 export interface SparkJob {
   /** A `format`, and Spark's options for it. */
@@ -28,7 +28,7 @@ export async function runSpark(bench: Bench, job: SparkJob): Promise<Run[]> {
   const { source, windows, sink = PARQUET_SINK, warmUpSink = { ...PARQUET_SINK, path: 'warm-up' } } = job;
   const args = ['--driver-memory', '2g', '--driver-java-options', JVM_FLAGS];
   if (sink.format === 'jdbc') {
-    args.push('--driver-class-path', join(await mavenJars('jdbc', [JDBC_DRIVER]), '*'));
+    args.push('--driver-class-path', join(await mavenJars('jdbc', JDBC_DRIVERS), '*'));
   }
   if (job.avro) {
     const jars = await mavenJars('spark-avro', [`org.apache.spark:spark-avro_2.13:${SPARK_VERSION}`]);

@@ -73,7 +73,13 @@ export async function startPostgres({ settings, tls }: PostgresOptions = {}): Pr
       isReady: (log) => /ready to accept (read-only )?connections/.test(log),
     };
   });
-  return { ...server, host: LOOPBACK, port, ...USER };
+  // The other processes of a server that was killed take a moment to notice, and to let go of its data.
+  const restart = (triesLeft: number): Promise<void> =>
+    server.restart().catch((error: unknown) => {
+      if (triesLeft === 0 || !/still in use/.test(String(error))) throw error;
+      return restart(triesLeft - 1);
+    });
+  return { ...server, restart: () => restart(100), host: LOOPBACK, port, ...USER };
 }
 
 /** PgBouncer before `postgres`, with no TLS. Each transaction goes to the next of its sessions. */

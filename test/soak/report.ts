@@ -8,11 +8,11 @@ const TARGET_MS = 5000;
 
 export const seconds = (milliseconds: number): string => `${(milliseconds / 1000).toFixed(2)} s`;
 
-export function describeRun({ outcomes, networkFaults, failedStarts }: SoakReport, database: unknown): string[] {
+export function describeRun({ outcomes, networkFaults, failedStarts }: SoakReport, brokers: unknown[]): string[] {
   const killing = (count: number) =>
     outcomes.filter(({ fault }) => 'runners' in fault && fault.runners.length === count);
   const restarting = (isDatabase: boolean) =>
-    outcomes.filter(({ fault }) => 'server' in fault && (fault.server === database) === isDatabase);
+    outcomes.filter(({ fault }) => 'server' in fault && brokers.includes(fault.server) !== isDatabase);
   const slow = [...killing(1), ...killing(2)].filter(({ resumedIn }) => resumedIn > TARGET_MS);
   return [
     ...FAULT_KINDS.flatMap((kind) => describeNetwork(networkFaults.filter((fault) => fault.kind === kind))),

@@ -79,7 +79,7 @@ async function run(sink: SinkName): Promise<void> {
   console.log(
     `${sink}: ${records} records, each once, through ${through} in ${seconds(performance.now() - startedAt)}`,
   );
-  console.log(describeRun(report, database).join('\n'));
+  console.log(describeRun(report, kafka.nodes).join('\n'));
 }
 
 async function expectCaught(sink: SinkName): Promise<void> {

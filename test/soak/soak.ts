@@ -67,10 +67,11 @@ export async function soak(options: SoakOptions): Promise<SoakReport> {
   const kafkaTimeouts = faults
     ? { 'kafka.request.timeout.ms': REQUEST_TIMEOUT_MS, 'kafka.default.api.timeout.ms': RETRIES_TIMEOUT_MS }
     : {};
+  const timeoutMs = faults ? REQUEST_TIMEOUT_MS : undefined;
   const kafka = await startKafkaPeer(options.brokers);
   try {
     return await withScratch(async (folder) => {
-      const setting = { name, folder, kafka, database: { url, pool }, behindProxy, kafkaTimeouts };
+      const setting = { name, folder, kafka, database: { url, pool }, behindProxy, timeoutMs, kafkaTimeouts };
       const destination: Destination = await DESTINATIONS[options.sink](setting);
       return runFaults(setting, destination, options).finally(() => destination.close?.());
     });
@@ -84,7 +85,8 @@ async function runFaults(setting: Setting, destination: Destination, options: So
   const { records, kills, restarts = [], network, onStep } = options;
   const { writes = [] } = destination;
   const storms = network ? scheduleStorms(network.faults, writes, READS, network.proxy.random) : [];
-  const steps = interleave(scheduleFaults(kills, restarts), storms);
+  const mortal = restarts.map((server) => (server === options.database && destination.database) || server);
+  const steps = interleave(scheduleFaults(kills, mortal), storms);
   const cli = options.unfenced ? await buildUnfenced(destination.unfence, setting.folder) : BUILT_CLI;
   const scene = await createScene(setting, destination, Math.ceil(records / (steps.length + SPARE_SHARES)));
   const watcher = watch(destination.reader(), createTally(records));

@@ -47,3 +47,15 @@ export function mysqlQuery(name: string, start: RegExp): Target {
       start.test(request.toString('latin1', 5, 300)),
   };
 }
+
+/** `type` is the message's letter: Q for a query, d for COPY's rows. */
+export function postgresMessage(name: string, type: string, start: RegExp): Target {
+  return {
+    name,
+    matches: (request) =>
+      request.length > 5 &&
+      request.toString('latin1', 0, 1) === type &&
+      request.readUInt32BE(1) === request.length - 1 &&
+      start.test(request.toString('latin1', 5, 300)),
+  };
+}

@@ -18,10 +18,12 @@ export type FaultKind = (typeof FAULT_KINDS)[number];
 /** The length of the request that `bytes` start with, or undefined if too few have come to tell. */
 export type Framing = (bytes: Buffer) => number | undefined;
 
-/** Neither works through TLS. */
+/** None works through TLS. */
 export const FRAMINGS = {
   kafka: (bytes) => (bytes.length < 4 ? undefined : 4 + bytes.readUInt32BE(0)),
   mysql: (bytes) => (bytes.length < 4 ? undefined : 4 + bytes.readUIntLE(0, 3)),
+  // The first message has no letter before its length.
+  postgres: (bytes) => (bytes.length < 5 ? undefined : bytes[0] ? 1 + bytes.readUInt32BE(1) : bytes.readUInt32BE(0)),
 } satisfies Record<string, Framing>;
 
 export interface Route {

@@ -1,5 +1,6 @@
 // A sink as an outside reader sees it. None has a key, so nothing here hides a repeated record.
 import type { Pool } from 'mysql2/promise';
+import type { Server } from '../../../scripts/services/server.ts';
 import type { Framing } from '../../support/fault-proxy.ts';
 import type { KafkaPeer } from '../kafka-peer.ts';
 import type { OutputRow } from '../tally.ts';
@@ -24,6 +25,8 @@ export interface Destination {
   writes?: Target[];
   /** Takes the sink's fencing out of a copy of the built code. */
   unfence?: Patch;
+  /** A database of the destination's own, which is crashed in place of the run's. */
+  database?: Server;
   /** Stops a server that is the destination's own. */
   close?(): Promise<void>;
 }
@@ -37,6 +40,8 @@ export interface Setting {
   database: { url: string; pool: Pool };
   /** Puts a server of the destination's own behind the proxy, and gives the port for the sink. */
   behindProxy(port: number, framing?: Framing): Promise<number>;
+  /** How long a client should wait for an answer, where there are faults to be waited out. */
+  timeoutMs?: number;
   /** Short time-outs for a Kafka client, where there are faults to be waited out. */
   kafkaTimeouts: Record<string, number>;
 }
