@@ -52,9 +52,16 @@ export function commitBatch(writer: Writer, batch: SealedBatch): Promise<Table |
 
       const id = newSnapshotId();
       const { properties, summary } = recordOf(pipelineId, batch, id);
-      const { requirements, updates, written } = await prepareAppend(table, target, files, { id, summary, now: clock.now() });
+      const { requirements, updates, written } = await prepareAppend(table, target, files, {
+        id,
+        summary,
+        now: clock.now(),
+      });
       const unset = Object.entries(wishes.properties).filter(([name, value]) => metadata.properties[name] !== value);
-      const after = await table.commit(requirements, [...updates, { action: 'set-properties', updates: { ...Object.fromEntries(unset), ...properties } }]);
+      const after = await table.commit(requirements, [
+        ...updates,
+        { action: 'set-properties', updates: { ...Object.fromEntries(unset), ...properties } },
+      ]);
       if (after) return after;
       lost = { id, base: metadata, written };
     }
@@ -65,11 +72,16 @@ export function commitBatch(writer: Writer, batch: SealedBatch): Promise<Table |
 
 function hasMovedOn(before: Metadata, now: Metadata): boolean {
   const moved = now.refs[MAIN]?.['snapshot-id'] !== before.refs[MAIN]?.['snapshot-id'];
-  return moved && now['table-uuid'] === before['table-uuid'] && now['last-sequence-number'] > before['last-sequence-number'];
+  return (
+    moved && now['table-uuid'] === before['table-uuid'] && now['last-sequence-number'] > before['last-sequence-number']
+  );
 }
 
 /** The table, made or given the columns that it lacks. Undefined if another writer got in between. */
-async function readied({ catalog, wishes, location, context, notify }: Writer, found: Table | undefined): Promise<Table | undefined> {
+async function readied(
+  { catalog, wishes, location, context, notify }: Writer,
+  found: Table | undefined,
+): Promise<Table | undefined> {
   const target = targetFor(found?.metadata, wishes);
   if (found?.metadataLocation) found.store.check(found.metadataLocation);
   let table = found;
@@ -82,7 +94,9 @@ async function readied({ catalog, wishes, location, context, notify }: Writer, f
   if (!found && table.metadataLocation) table.store.check(table.metadataLocation);
   notify(table.metadata, target);
   // A catalog may hand back a table that another runner has made or changed meanwhile, and written this batch to.
-  return table === found || table.metadata['last-sequence-number'] === (found?.metadata['last-sequence-number'] ?? 0) ? table : undefined;
+  return table === found || table.metadata['last-sequence-number'] === (found?.metadata['last-sequence-number'] ?? 0)
+    ? table
+    : undefined;
 }
 
 function evolve(table: Table, { schema, lastColumnId }: Target): Promise<Table | undefined> {

@@ -20,14 +20,21 @@ export function icebergNeeds(options: SinkOptions): Need[] {
     needs.push({ kind: 'path', path, access: 'write' });
     if (type === 'glue') needs.push({ kind: 'path', path, access: 'read' });
   }
-  if (service === 's3tables') needs.push(...ACCESSES.map((access): Need => ({ kind: 's3-tables', access, bucketArn: warehouse })));
+  if (service === 's3tables')
+    needs.push(...ACCESSES.map((access): Need => ({ kind: 's3-tables', access, bucketArn: warehouse })));
   if (service !== 'glue') return needs;
 
   // Glue's REST API takes `account`, `account:catalog` or `catalog` as its warehouse.
-  const [, account = catalogId, below] = (type === 'rest' && /^(?:(\d{12}[^:]*)(?::|$))?(.+)?$/.exec(home === warehouse ? '' : warehouse)) || [];
-  needs.push(...ACCESSES.map((access): Need => ({ kind: 'glue-table', access, table, region, account, catalog: below })));
+  const [, account = catalogId, below] =
+    (type === 'rest' && /^(?:(\d{12}[^:]*)(?::|$))?(.+)?$/.exec(home === warehouse ? '' : warehouse)) || [];
+  needs.push(
+    ...ACCESSES.map((access): Need => ({ kind: 'glue-table', access, table, region, account, catalog: below })),
+  );
   if (!home && !isInTableBucket(options)) {
-    needs.push({ kind: 'local-process', reason: "the table's folder is not known, so it cannot be granted. Set location to it" });
+    needs.push({
+      kind: 'local-process',
+      reason: "the table's folder is not known, so it cannot be granted. Set location to it",
+    });
   }
   return needs;
 }

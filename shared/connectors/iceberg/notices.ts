@@ -14,12 +14,18 @@ export function createNotifier({ label }: Wishes, fresh: Target, { logger, pipel
   let uuid: string | undefined;
 
   return (metadata, { renames, spec, schema }) => {
-    const warnings = renames.map(({ from, to }) => `The column ${from} of ${label} is now named ${to}, and is still written. Rename it in sql too.`);
+    const warnings = renames.map(
+      ({ from, to }) =>
+        `The column ${from} of ${label} is now named ${to}, and is still written. Rename it in sql too.`,
+    );
     const actual = showSpec(spec, schema);
     if (wanted && wanted.toLowerCase() !== actual.toLowerCase()) {
-      warnings.push(`${label} is partitioned by ${actual || 'nothing'}, and is written so. partitionBy is only for a new table: alter this one to partition it by ${wanted}.`);
+      warnings.push(
+        `${label} is partitioned by ${actual || 'nothing'}, and is written so. partitionBy is only for a new table: alter this one to partition it by ${wanted}.`,
+      );
     }
-    if (uuid && uuid !== metadata['table-uuid']) warnings.push(`${label} was dropped and made again. Earlier batches are not written again.`);
+    if (uuid && uuid !== metadata['table-uuid'])
+      warnings.push(`${label} was dropped and made again. Earlier batches are not written again.`);
     uuid = metadata['table-uuid'];
 
     const entry = ledgerEntry(metadata, pipelineId);
@@ -27,7 +33,9 @@ export function createNotifier({ label }: Wishes, fresh: Target, { logger, pipel
     const line = ancestry(metadata);
     // Where expiry has cut the line short of that snapshot, nothing can be said.
     if (last && !line.includes(last) && (line.at(-1)?.['sequence-number'] ?? 0) < Number(last['sequence-number'])) {
-      warnings.push(`${label} was rolled back to before batch ${entry?.batchId}. The batches that it lost are not written again.`);
+      warnings.push(
+        `${label} was rolled back to before batch ${entry?.batchId}. The batches that it lost are not written again.`,
+      );
     }
     for (const warning of warnings) if (!given.has(warning)) logger.warn(warning);
     for (const warning of warnings) given.add(warning);

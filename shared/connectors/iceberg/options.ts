@@ -22,7 +22,9 @@ export const sinkOptions = z
       .describe('`namespace.table`. A missing table is made, and its namespace too.'),
     location: text()
       .optional()
-      .describe("The folder of a new table, local or on S3. A stack may write under it. Default: the catalog's choice."),
+      .describe(
+        "The folder of a new table, local or on S3. A stack may write under it. Default: the catalog's choice.",
+      ),
     partitionBy: partitionBy.optional().describe(`The partitions of a new table, each ${TERMS}.`),
     tableProperties: z
       .record(z.string(), text())

@@ -49,7 +49,10 @@ export async function openSink(options: SinkOptions, context: SinkContext): Prom
 
   async function likelyTarget(): Promise<Target> {
     if (clock.now() - seen.at < LOOK_LASTS_MS) return seen.target;
-    const look = await catalog.load().then((table) => ({ table }), () => undefined);
+    const look = await catalog.load().then(
+      (table) => ({ table }),
+      () => undefined,
+    );
     if (look) return see(look.table?.metadata);
     // The commit reports it, if it lasts.
     seen.at = clock.now();
@@ -82,7 +85,10 @@ export async function openSink(options: SinkOptions, context: SinkContext): Prom
       if (versionOf(table.metadata) !== seen.version) seen.at = Number.NEGATIVE_INFINITY;
       if (!(options.expireSnapshots ?? !isInTableBucket(options))) return;
       await expireSnapshots(table, retention, clock.now()).catch((error: unknown) => {
-        if (!hasWarned) logger.warn(`Old snapshots of ${options.table} were not cleared away, and the batch is written: ${messageOf(error)} It is tried again after later batches, unless expireSnapshots is false.`);
+        if (!hasWarned)
+          logger.warn(
+            `Old snapshots of ${options.table} were not cleared away, and the batch is written: ${messageOf(error)} It is tried again after later batches, unless expireSnapshots is false.`,
+          );
         hasWarned = true;
       });
     },

@@ -6,7 +6,8 @@ import { partsOf } from '../table/types.ts';
 const HIVE_NAMES: Record<string, string> = { long: 'bigint', time: 'string', uuid: 'string', timestamptz: 'timestamp' };
 
 function hiveType(type: Type): string {
-  if (typeof type === 'string') return type.startsWith('fixed') ? 'binary' : (HIVE_NAMES[type] ?? type.replaceAll(' ', ''));
+  if (typeof type === 'string')
+    return type.startsWith('fixed') ? 'binary' : (HIVE_NAMES[type] ?? type.replaceAll(' ', ''));
   const parts = partsOf(type).map((part) => (type.type === 'struct' ? `${part.name}:` : '') + hiveType(part.type));
   return `${type.type === 'list' ? 'array' : type.type}<${parts.join(',')}>`;
 }

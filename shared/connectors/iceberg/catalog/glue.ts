@@ -24,7 +24,11 @@ import { openStore } from './store.ts';
 const MISSING = 'EntityNotFoundException';
 const EXISTS = 'AlreadyExistsException';
 
-export function openGlue(options: CatalogOptions, { namespace, name: Name, label }: TableName, context: ConnectorContext): Catalog {
+export function openGlue(
+  options: CatalogOptions,
+  { namespace, name: Name, label }: TableName,
+  context: ConnectorContext,
+): Catalog {
   const { region, catalogId: CatalogId, warehouse, timeout } = options;
   const client = new GlueClient({ ...connectionSettings(timeout), region });
   const DatabaseName = String(namespace[0]);
@@ -39,7 +43,10 @@ export function openGlue(options: CatalogOptions, { namespace, name: Name, label
     } catch (cause) {
       if (expected.includes(awsErrorName(cause))) return undefined;
       const retryable = isTransient(cause) || awsErrorName(cause) === 'ConcurrentModificationException';
-      throw new MillraceError('SINK_FAILED', `Glue failed on ${label}. ${explainAwsError(cause)}`, { cause, retryable });
+      throw new MillraceError('SINK_FAILED', `Glue failed on ${label}. ${explainAwsError(cause)}`, {
+        cause,
+        retryable,
+      });
     }
   }
 
@@ -60,14 +67,18 @@ export function openGlue(options: CatalogOptions, { namespace, name: Name, label
     await store.write(path, Buffer.from(jsonText(metadata)));
     // A version's number alone would also match a table that was dropped and made again.
     const entry = await getEntry();
-    if (entry?.Parameters?.metadata_location !== previous) return void (await store.remove([path]).catch(() => undefined));
+    if (entry?.Parameters?.metadata_location !== previous)
+      return void (await store.remove([path]).catch(() => undefined));
     const { VersionId, Description, Owner, Retention, PartitionKeys, TableType, Parameters, StorageDescriptor } = entry;
     const hasNewSchema = metadata['current-schema-id'] !== base['current-schema-id'];
     const Columns = StorageDescriptor?.Columns;
     const TableInput = {
       ...{ Name, Description, Owner, Retention, PartitionKeys, TableType },
       Parameters: { ...Parameters, metadata_location: path, previous_metadata_location: previous },
-      StorageDescriptor: { ...StorageDescriptor, Columns: hasNewSchema ? glueColumns(currentSchema(metadata), Columns) : Columns },
+      StorageDescriptor: {
+        ...StorageDescriptor,
+        Columns: hasNewSchema ? glueColumns(currentSchema(metadata), Columns) : Columns,
+      },
     };
     // Glue would otherwise keep a version for each commit, up to a quota.
     const update = new UpdateTableCommand({ CatalogId, DatabaseName, TableInput, VersionId, SkipArchive: true });
@@ -78,9 +89,14 @@ export function openGlue(options: CatalogOptions, { namespace, name: Name, label
 
   async function locate(location: string | undefined): Promise<string> {
     if (location) return location;
-    const folder = warehouse ? `${absolute(warehouse, context)}/${DatabaseName}.db` : (await getDatabase())?.LocationUri;
+    const folder = warehouse
+      ? `${absolute(warehouse, context)}/${DatabaseName}.db`
+      : (await getDatabase())?.LocationUri;
     if (folder) return `${folder.replace(/\/+$/, '')}/${Name}`;
-    throw new PipelineError(['sink', 'table'], `Glue has no table ${label}, nor a folder for it. Set location, as in s3://bucket/${Name}.`);
+    throw new PipelineError(
+      ['sink', 'table'],
+      `Glue has no table ${label}, nor a folder for it. Set location, as in s3://bucket/${Name}.`,
+    );
   }
 
   return {
@@ -91,7 +107,10 @@ export function openGlue(options: CatalogOptions, { namespace, name: Name, label
       if (!entry) return undefined;
       const { table_type: type, metadata_location: path } = entry.Parameters ?? {};
       if (type?.toUpperCase() !== 'ICEBERG' || !path) {
-        throw new MillraceError('SINK_FAILED', `${label} is in Glue, but is no Iceberg table. Set table to another name.`);
+        throw new MillraceError(
+          'SINK_FAILED',
+          `${label} is in Glue, but is no Iceberg table. Set table to another name.`,
+        );
       }
       if (latest?.metadataLocation === path) return latest;
       return tableAt(path, metadataIn(await store.read(path), path));

@@ -7,7 +7,11 @@ import type { Draft, Update } from './contract.ts';
 const LOGGED_FILES = 100;
 const NO_PARTITION_ID = 999;
 
-export function firstMetadata({ schema, lastColumnId, spec, properties }: Draft, location: string, now: number): Metadata {
+export function firstMetadata(
+  { schema, lastColumnId, spec, properties }: Draft,
+  location: string,
+  now: number,
+): Metadata {
   const unsorted = { 'sort-orders': [{ 'order-id': 0, fields: [] }], 'default-sort-order-id': 0 };
   const partitioned = { 'last-partition-id': spec.fields.at(-1)?.['field-id'] ?? NO_PARTITION_ID };
   return {
@@ -47,7 +51,10 @@ export function nextMetadata(
   const updated = updates.reduce(apply, base);
   const { properties } = updated;
   const log = [...(base['metadata-log'] ?? []), { 'metadata-file': previous, 'timestamp-ms': base['last-updated-ms'] }];
-  const dropped = log.splice(0, log.length - Math.max(1, Number(properties['write.metadata.previous-versions-max']) || LOGGED_FILES));
+  const dropped = log.splice(
+    0,
+    log.length - Math.max(1, Number(properties['write.metadata.previous-versions-max']) || LOGGED_FILES),
+  );
   const deletes = properties['write.metadata.delete-after-commit.enabled']?.toLowerCase() === 'true';
   // Readers refuse a log that runs backwards, as it would under a slow clock.
   const at = Math.max(now, base['last-updated-ms'], updated['snapshot-log']?.at(-1)?.['timestamp-ms'] ?? 0);

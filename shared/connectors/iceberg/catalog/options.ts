@@ -10,11 +10,13 @@ export const catalogOptions = z
     uri: httpUrl().optional().describe('Where the REST API begins: the part before `/v1`.'),
     warehouse: text()
       .optional()
-      .describe("For REST, the warehouse to ask for, such as a table bucket's ARN. For Glue, the folder of new tables."),
+      .describe(
+        "For REST, the warehouse to ask for, such as a table bucket's ARN. For Glue, the folder of new tables.",
+      ),
     token: text().optional().describe('A bearer token.'),
     signingName: text()
       .optional()
-      .describe("Signs requests with SigV4 for this AWS service. Default: `glue` or `s3tables`, if `uri` is theirs."),
+      .describe('Signs requests with SigV4 for this AWS service. Default: `glue` or `s3tables`, if `uri` is theirs.'),
     region: text().optional().describe("For Glue and SigV4. Default: the one in `uri`, or else the process's."),
     catalogId: text().optional().describe("For Glue: the account that owns the catalog. Default: the caller's."),
     ...httpAccess,
@@ -37,8 +39,12 @@ export const catalogOptions = z
 export type CatalogOptions = z.output<typeof catalogOptions>;
 
 /** The AWS service that the catalog is, if it is one. */
-export function awsServiceOf({ type, uri, signingName, region }: CatalogOptions): { service?: string; region?: string } {
+export function awsServiceOf({ type, uri, signingName, region }: CatalogOptions): {
+  service?: string;
+  region?: string;
+} {
   const host = uri ? new URL(uri).hostname : '';
-  const [, service, named] = /(?:^|\.)(glue|s3tables)(?:-fips)?\.([\w-]+)\.(?:vpce\.)?(?:amazonaws\.com|api\.aws)(?:\.cn)?$/.exec(host) ?? [];
+  const [, service, named] =
+    /(?:^|\.)(glue|s3tables)(?:-fips)?\.([\w-]+)\.(?:vpce\.)?(?:amazonaws\.com|api\.aws)(?:\.cn)?$/.exec(host) ?? [];
   return { service: type === 'glue' ? type : (signingName ?? service), region: region ?? named };
 }

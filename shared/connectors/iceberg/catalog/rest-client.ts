@@ -48,7 +48,9 @@ export function openRestClient(options: CatalogOptions, context: ServiceContext)
   const usual = serviceWith(bearer(options.token));
 
   function failure(reply: HttpReply, fix: string): MillraceError {
-    const login = isSigned ? "the caller's IAM policy, and catalog's region" : "catalog's token or oauth2, and its rights";
+    const login = isSigned
+      ? "the caller's IAM policy, and catalog's region"
+      : "catalog's token or oauth2, and its rights";
     const advice = [401, 403, 419].includes(reply.status) ? `Check ${login}.` : fix;
     const complaint = complaintOf(reply);
     const error = refusal(PURPOSE.code, reply, `${complaint} ${advice}`.trim());
@@ -60,7 +62,10 @@ export function openRestClient(options: CatalogOptions, context: ServiceContext)
     async send(path, body, token) {
       const request: HttpRequest = {
         url: new URL(base + path),
-        headers: { 'x-iceberg-access-delegation': 'vended-credentials', ...(body && { 'content-type': 'application/json' }) },
+        headers: {
+          'x-iceberg-access-delegation': 'vended-credentials',
+          ...(body && { 'content-type': 'application/json' }),
+        },
         limit: LIMIT,
         ...(body && { method: 'POST', body: jsonText(body) }),
       };
@@ -71,7 +76,9 @@ export function openRestClient(options: CatalogOptions, context: ServiceContext)
       if (reply.status >= 300) throw failure(reply, fix);
       const value = jsonIn(reply.body);
       if (value) return value as Result;
-      throw httpFailure(PURPOSE.code, reply.url, "sent no JSON. Check that catalog's uri is an Iceberg REST catalog.", { retryable: true });
+      throw httpFailure(PURPOSE.code, reply.url, "sent no JSON. Check that catalog's uri is an Iceberg REST catalog.", {
+        retryable: true,
+      });
     },
   };
 }

@@ -25,7 +25,11 @@ const SECRETS = ['token', 's3.secret-access-key', 's3.session-token'];
 /** Older catalogs answer 400, not 409, when a commit to another branch has taken our numbers. */
 const OVERTAKEN = /sequence number|first-row-id/i;
 
-export function openRest(options: CatalogOptions, { namespace, name, label }: TableName, context: ServiceContext): Catalog {
+export function openRest(
+  options: CatalogOptions,
+  { namespace, name, label }: TableName,
+  context: ServiceContext,
+): Catalog {
   const { send, result } = openRestClient(options, context);
   let access: Access = { settings: {}, store: openStore() };
 
@@ -60,7 +64,8 @@ export function openRest(options: CatalogOptions, { namespace, name, label }: Ta
 
   async function tableIn(reply: HttpReply, fix: string, known?: Access): Promise<Table> {
     const loaded = result<Loaded>(reply, fix);
-    if (!loaded.metadata) throw httpFailure('SINK_FAILED', reply.url, "sent no table. Check catalog's uri.", { retryable: true });
+    if (!loaded.metadata)
+      throw httpFailure('SINK_FAILED', reply.url, "sent no table. Check catalog's uri.", { retryable: true });
     const metadata = completed(loaded.metadata);
     const own = known ?? (await accessFor(loaded, metadata));
     return {
@@ -72,7 +77,8 @@ export function openRest(options: CatalogOptions, { namespace, name, label }: Ta
         const body = { identifier: { namespace, name }, requirements: [sameTable, ...requirements], updates };
         const answer = await send((await configured()).table, body, own.settings.token);
         const { status } = answer;
-        if (status === 409 || status === 404 || (status === 400 && OVERTAKEN.test(complaintOf(answer)))) return undefined;
+        if (status === 409 || status === 404 || (status === 400 && OVERTAKEN.test(complaintOf(answer))))
+          return undefined;
         return tableIn(answer, `Have the catalog allow this change to ${label}.`, own);
       },
     };
@@ -104,7 +110,9 @@ export function openRest(options: CatalogOptions, { namespace, name, label }: Ta
       };
       let reply = await send(tables, body);
       if (reply.status === 404) reply = await createNamespace().then(() => send(tables, body));
-      return reply.status === 409 ? undefined : tableIn(reply, `Correct the sink's options, or create ${label} yourself.`);
+      return reply.status === 409
+        ? undefined
+        : tableIn(reply, `Correct the sink's options, or create ${label} yourself.`);
     },
   };
 }

@@ -33,8 +33,13 @@ export async function s3Objects(settings: Properties): Promise<Objects> {
 }
 
 function clientWith(settings: Properties): S3Client | undefined {
-  const { 's3.access-key-id': accessKeyId, 's3.secret-access-key': secretAccessKey, 's3.endpoint': endpoint } = settings;
-  const credentials = accessKeyId && secretAccessKey && { accessKeyId, secretAccessKey, sessionToken: settings['s3.session-token'] };
+  const {
+    's3.access-key-id': accessKeyId,
+    's3.secret-access-key': secretAccessKey,
+    's3.endpoint': endpoint,
+  } = settings;
+  const credentials = accessKeyId &&
+    secretAccessKey && { accessKeyId, secretAccessKey, sessionToken: settings['s3.session-token'] };
   if (!credentials && !endpoint) return undefined;
   const isAws = !(endpoint || process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL);
   const { maxAttempts, requestHandler } = connectionSettings(30_000);

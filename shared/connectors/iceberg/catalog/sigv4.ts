@@ -11,7 +11,15 @@ export function createSigner(signingService: string, region: string | undefined)
   const { config } = new GlueClient({ region });
   return async ({ url, method = 'GET', body }) => {
     const { protocol, hostname, host, pathname: path } = url;
-    const request = { method, protocol, hostname, path, query: Object.fromEntries(url.searchParams), headers: { host }, body };
+    const request = {
+      method,
+      protocol,
+      hostname,
+      path,
+      query: Object.fromEntries(url.searchParams),
+      headers: { host },
+      body,
+    };
     try {
       return (await (await config.signer()).sign(request, { signingService })).headers;
     } catch (cause) {

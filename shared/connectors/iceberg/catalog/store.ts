@@ -10,8 +10,8 @@ import { makeFolder, syncFolder } from '../../../support/durable.ts';
 import { codeOf, MillraceError } from '../../../support/errors.ts';
 import { inParallel } from '../../../support/in-parallel.ts';
 import { once } from '../../../support/once.ts';
-import type { Objects } from './s3-objects.ts';
 import type { Properties } from '../table/metadata.ts';
+import type { Objects } from './s3-objects.ts';
 
 const FILES_AT_ONCE = 32;
 
@@ -41,7 +41,10 @@ const localObjects: Objects = {
 export function plainPath(path: string): string {
   const plain = path.replace(/^s3[an]:\/\//i, 's3://').replace(/^file:(\/\/)?(?=\/)/i, '');
   if (isS3Path(plain) || plain.startsWith('/')) return plain;
-  throw new MillraceError('SINK_FAILED', `${path} is neither on S3 nor an absolute local path. Write to a table that is.`);
+  throw new MillraceError(
+    'SINK_FAILED',
+    `${path} is neither on S3 nor an absolute local path. Write to a table that is.`,
+  );
 }
 
 /** It reaches S3 with the process's own credentials, unless a catalog's `settings` bring others. */

@@ -51,7 +51,10 @@ export function layoutFor({ bindings, partitions, properties }: Target): FileLay
 
 function absentKey({ source, name }: Partition): string {
   if ((source['initial-default'] ?? null) === null) return 'NULL::INTEGER';
-  throw new MillraceError('SINK_FAILED', `The partition ${name} is of ${source.name}, which has a default. Select that column in sql.`);
+  throw new MillraceError(
+    'SINK_FAILED',
+    `The partition ${name} is of ${source.name}, which has a default. Select that column in sql.`,
+  );
 }
 
 function typeInFile({ from, field, parts }: Binding): string {
@@ -83,18 +86,25 @@ function singleValues(sql: string, binding: Binding): { sql: string; binding: Bi
 function faultsOf(sql: string, binding: Binding, depth = 0, canBeNull = true): Unfit[] {
   const { path, from, field, parts } = binding;
   const faults: Unfit[] = [];
-  if (field.required && canBeNull) faults.push({ when: `${sql} IS NULL`, cause: `${path} is null, and the table requires it.` });
+  if (field.required && canBeNull)
+    faults.push({ when: `${sql} IS NULL`, cause: `${path} is null, and the table requires it.` });
   if (field.type === 'uuid' || field.type === 'time') {
     const value = converted(sql, binding);
     // Iceberg's day has no 24:00.
     const isValid = field.type === 'time' ? `(${value} < TIME '24:00:00') IS TRUE` : `${value} IS NOT NULL`;
-    faults.push({ when: `(${sql} IS NOT NULL AND NOT (${isValid}))`, cause: `${path} is not a ${field.type}, as the table requires.` });
+    faults.push({
+      when: `(${sql} IS NOT NULL AND NOT (${isValid}))`,
+      cause: `${path} is not a ${field.type}, as the table requires.`,
+    });
   }
   const item = `__item${depth}`;
   const lists = from.kind === 'map' ? [`map_keys(${sql})`, `map_values(${sql})`] : [sql];
   const inner = parts.flatMap((part, index) =>
     from.kind === 'struct'
-      ? faultsOf(member(sql, part), part, depth).map(({ when, cause }) => ({ when: `(${sql} IS NOT NULL AND ${when})`, cause }))
+      ? faultsOf(member(sql, part), part, depth).map(({ when, cause }) => ({
+          when: `(${sql} IS NOT NULL AND ${when})`,
+          cause,
+        }))
       : faultsOf(item, part, depth + 1, part.name !== 'key').map(({ when, cause }) => ({
           when: `len(list_filter(${lists[index]}, lambda ${item}: ${when})) > 0`,
           cause,

@@ -20,7 +20,10 @@ export interface ColumnFacts {
 type ByField<Value> = { key: number; value: Value }[];
 
 /** Under their names in a manifest. */
-export type Metrics = Record<'column_sizes' | 'value_counts' | 'null_value_counts' | 'nan_value_counts', ByField<number>> &
+export type Metrics = Record<
+  'column_sizes' | 'value_counts' | 'null_value_counts' | 'nan_value_counts',
+  ByField<number>
+> &
   Record<'lower_bounds' | 'upper_bounds', ByField<Buffer>>;
 
 const PROPERTY = 'write.metadata.metrics';
@@ -35,7 +38,8 @@ export function factsOf({ columns }: FileStatistics, target: Target): ColumnFact
   return columns.flatMap(({ fieldId: id = -1, chunks }) => {
     const type = types.get(id);
     if (!type) return [];
-    const total = (key: 'bytes' | 'values' | 'nulls'): number => chunks.reduce((sum, chunk) => sum + (chunk[key] ?? 0), 0);
+    const total = (key: 'bytes' | 'values' | 'nulls'): number =>
+      chunks.reduce((sum, chunk) => sum + (chunk[key] ?? 0), 0);
     const filled = chunks.filter(({ values, nulls }) => nulls !== values);
     const [lower, upper] = [boundOf(type, filled, 'min'), boundOf(type, filled, 'max')];
     return {
@@ -54,7 +58,8 @@ export function factsOf({ columns }: FileStatistics, target: Target): ColumnFact
 function boundOf(type: string, chunks: ChunkStatistics[], side: 'min' | 'max'): Buffer | undefined {
   const plain = chunks.flatMap((chunk) => chunk[side] ?? []);
   // Java orders UUIDs as signed numbers, and other readers as bytes.
-  if (plain.length < chunks.length || type === 'uuid' || (type === 'string' && !plain.every((text) => isUtf8(text)))) return undefined;
+  if (plain.length < chunks.length || type === 'uuid' || (type === 'string' && !plain.every((text) => isUtf8(text))))
+    return undefined;
   const range = rangeOf(type, decimalOf(type) ? plain.map((bytes) => fromParquetDecimal(type, bytes)) : plain);
   const bound = side === 'min' ? range.lower : range.upper;
   if (!bound || !isFloating(type) || numberOf(type, bound) !== 0) return bound;
@@ -87,7 +92,9 @@ export function metricsUnder(target: Target): (facts: ColumnFacts[]) => Metrics 
         return value === undefined ? [] : [{ key: fact.id, value }];
       });
     const bounds = (side: 'lower' | 'upper', cut: typeof cutUp): ByField<Buffer> =>
-      each(({ [side]: text }, type, length) => (text !== undefined && length > 0 ? cut(type, Buffer.from(text, 'base64'), length) : undefined));
+      each(({ [side]: text }, type, length) =>
+        text !== undefined && length > 0 ? cut(type, Buffer.from(text, 'base64'), length) : undefined,
+      );
     return {
       column_sizes: each(({ bytes }) => bytes),
       value_counts: each(({ values }) => values),

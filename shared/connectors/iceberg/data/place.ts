@@ -23,7 +23,11 @@ export interface Placing {
 }
 
 /** Each call gives the files for the table as it is then. Those of the call before are used if they still suit it. */
-export function createPlacer({ batch, context, scratch }: Placing): (table: Table, target: Target) => Promise<DataFile[]> {
+export function createPlacer({
+  batch,
+  context,
+  scratch,
+}: Placing): (table: Table, target: Target) => Promise<DataFile[]> {
   let last: { key: string; files: DataFile[] } | undefined;
 
   return async ({ metadata, store }, target) => {
@@ -42,7 +46,9 @@ export function createPlacer({ batch, context, scratch }: Placing): (table: Tabl
       const own = suits ? staged : await restage(staged, target, context, scratch);
       tasks[index] = own;
       // A name that follows from the seal lets a repeat find its file, where files made again may differ each time.
-      const mark = suits ? contentHash(JSON.stringify([context.pipelineId, key, batch.tasks[index]?.files])) : randomUUID();
+      const mark = suits
+        ? contentHash(JSON.stringify([context.pipelineId, key, batch.tasks[index]?.files]))
+        : randomUUID();
       for (const [number, file] of own.files.entries()) {
         const name = `${String(batch.batchId).padStart(10, '0')}-${index}-${number}-${mark}.parquet`;
         const folders = target.partitions.map((partition, at) => folderName(partition, file.keys[at] ?? null));
@@ -50,7 +56,11 @@ export function createPlacer({ batch, context, scratch }: Placing): (table: Tabl
       }
     }
     await inParallel(batch.tasks, TASKS_AT_ONCE, (task, index) => task.reject(tasks[index]?.refusals ?? []));
-    if (files.length > 0) await store.add(folder, files.map(({ source, path }) => ({ file: source, path })));
+    if (files.length > 0)
+      await store.add(
+        folder,
+        files.map(({ source, path }) => ({ file: source, path })),
+      );
     last = { key, files };
     return files;
   };

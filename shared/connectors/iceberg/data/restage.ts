@@ -17,7 +17,12 @@ export interface TaskFiles {
   refusals: Refusal[];
 }
 
-export async function restage(staged: TaskFiles, target: Target, context: SinkContext, scratch: string): Promise<TaskFiles> {
+export async function restage(
+  staged: TaskFiles,
+  target: Target,
+  context: SinkContext,
+  scratch: string,
+): Promise<TaskFiles> {
   const session = await context.sql();
   const [work, folders] = [mkdtempSync(join(scratch, 'task-')), [] as string[]];
   function newFolder(): string {
@@ -42,14 +47,22 @@ export async function restage(staged: TaskFiles, target: Target, context: SinkCo
       const sql = `${all} WHERE staged.file_row_number >= ${from} AND staged.file_row_number < ${from + CHUNK_ROWS}`;
       read += await gathering.stage({ sql, folder: newFolder() });
     }
-    if (read !== rows) throw new MillraceError('CHECKPOINT_DAMAGED', `A staged file has ${read} of its ${rows} rows. \`millrace abandon\` has its batch computed again.`);
+    if (read !== rows)
+      throw new MillraceError(
+        'CHECKPOINT_DAMAGED',
+        `A staged file has ${read} of its ${rows} rows. \`millrace abandon\` has its batch computed again.`,
+      );
   }
   await gathering.finish(newFolder());
 
-  const found = (name: string): string[] => folders.map((folder) => join(folder, name)).filter((path) => existsSync(path));
+  const found = (name: string): string[] =>
+    folders.map((folder) => join(folder, name)).filter((path) => existsSync(path));
   const files = found(LISTING).flatMap((path) => readListing(path).files);
   return {
-    files: files.map((file) => ({ ...file, source: { bytes: file.bytes, localPath: async () => String(found(file.name)[0]) } })),
+    files: files.map((file) => ({
+      ...file,
+      source: { bytes: file.bytes, localPath: async () => String(found(file.name)[0]) },
+    })),
     refusals: [...staged.refusals, ...found(REFUSALS).flatMap(readRefusals)],
   };
 }

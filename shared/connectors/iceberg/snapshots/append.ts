@@ -1,5 +1,5 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { refIsUnmoved, type Requirement, type Table, type Update } from '../catalog/contract.ts';
+import { type Requirement, refIsUnmoved, type Table, type Update } from '../catalog/contract.ts';
 import type { DataFile } from '../data/place.ts';
 import { folderFor, type Long, MAIN, type Properties, type Snapshot } from '../table/metadata.ts';
 import type { Target } from '../table/target.ts';
@@ -26,7 +26,8 @@ export async function prepareAppend(
   const { metadata, store } = table;
   const main = metadata.refs[MAIN];
   const parent = metadata.snapshots.find((snapshot) => snapshot['snapshot-id'] === main?.['snapshot-id']);
-  if (main && !parent) throw new Error(`The catalog did not send the table's current snapshot, ${main['snapshot-id']}.`);
+  if (main && !parent)
+    throw new Error(`The catalog did not send the table's current snapshot, ${main['snapshot-id']}.`);
   const sequence = metadata['last-sequence-number'] + 1;
   const folder = folderFor({ location: metadata.location, properties: target.properties }, 'metadata');
   const writer = manifestWriter(table, target, { folder, id, sequence });

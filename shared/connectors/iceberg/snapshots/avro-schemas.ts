@@ -3,7 +3,12 @@ import type { Partition } from '../table/target.ts';
 import { decimalOf } from '../table/types.ts';
 
 const required = (id: number, name: string, type: unknown): object => ({ name, type, 'field-id': id });
-const optional = (id: number, name: string, type: unknown): object => ({ name, type: ['null', type], default: null, 'field-id': id });
+const optional = (id: number, name: string, type: unknown): object => ({
+  name,
+  type: ['null', type],
+  default: null,
+  'field-id': id,
+});
 const record = (name: string, fields: object[]): object => ({ type: 'record', name, fields });
 const list = (id: number, items: unknown): object => ({ type: 'array', items, 'element-id': id });
 
@@ -21,11 +26,17 @@ const LOGICAL: Record<string, unknown> = {
 };
 
 /** The fewest bytes that hold every decimal of this many digits, with its sign. */
-export const decimalBytes = (precision: number): number => ((10n ** BigInt(precision) - 1n).toString(2).length >> 3) + 1;
+export const decimalBytes = (precision: number): number =>
+  ((10n ** BigInt(precision) - 1n).toString(2).length >> 3) + 1;
 
 function partitionType({ type, 'field-id': id }: Partition): unknown {
   const decimal = decimalOf(type);
-  const fixed = (size: number, logicalType: string): object => ({ type: 'fixed', name: `fixed_${id}`, size, logicalType });
+  const fixed = (size: number, logicalType: string): object => ({
+    type: 'fixed',
+    name: `fixed_${id}`,
+    size,
+    logicalType,
+  });
   if (decimal) return { ...fixed(decimalBytes(decimal.precision), 'decimal'), ...decimal };
   return type === 'uuid' ? fixed(16, 'uuid') : (LOGICAL[type] ?? type);
 }

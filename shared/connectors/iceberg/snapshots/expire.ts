@@ -18,11 +18,15 @@ export async function expireSnapshots(table: Table, retention: Retention, now: n
 
   const updates: Update[] = [];
   const current = metadata.refs[MAIN]?.['snapshot-id'] as Long;
-  if (needsGuard) updates.push({ action: 'set-snapshot-ref', 'ref-name': GUARD_TAG, type: 'tag', 'snapshot-id': current });
+  if (needsGuard)
+    updates.push({ action: 'set-snapshot-ref', 'ref-name': GUARD_TAG, type: 'tag', 'snapshot-id': current });
   else if (metadata.refs[GUARD_TAG]) updates.push({ action: 'remove-snapshot-ref', 'ref-name': GUARD_TAG });
   // Older catalogs take one id in each.
   for (const { 'snapshot-id': id } of expired) updates.push({ action: 'remove-snapshots', 'snapshot-ids': [id] });
-  const after = await table.commit(Object.keys(metadata.refs).map((ref) => refIsUnmoved(metadata, ref)), updates);
+  const after = await table.commit(
+    Object.keys(metadata.refs).map((ref) => refIsUnmoved(metadata, ref)),
+    updates,
+  );
   if (!after) return;
 
   // A catalog may take the commit and keep its snapshots.
@@ -35,7 +39,8 @@ export async function expireSnapshots(table: Table, retention: Retention, now: n
 async function unusedManifests({ metadata: { snapshots }, store }: Table, gone: Snapshot[]): Promise<string[]> {
   const unused = new Map<string, Manifest>();
   await inParallel(gone, READS_AT_ONCE, async (snapshot) => {
-    for (const each of await readManifestList(store, snapshot)) if (isOwnManifest(each)) unused.set(each.manifest_path, each);
+    for (const each of await readManifestList(store, snapshot))
+      if (isOwnManifest(each)) unused.set(each.manifest_path, each);
   });
   // A snapshot has an old manifest only if its parent had it, so those whose parent has expired speak for all.
   const ids = new Set<Long | undefined>(snapshots.map((snapshot) => snapshot['snapshot-id']));

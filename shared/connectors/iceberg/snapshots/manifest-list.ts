@@ -32,11 +32,17 @@ const REWRITE = "Have Spark's rewrite_manifests write it anew.";
 
 export const liveFiles = (manifest: Manifest): number => manifest.added_files_count + manifest.existing_files_count;
 
-export async function readAvro<Item>(store: Store, path: string, copy?: Parameters<typeof readRecords>[1]): Promise<Item[]> {
+export async function readAvro<Item>(
+  store: Store,
+  path: string,
+  copy?: Parameters<typeof readRecords>[1],
+): Promise<Item[]> {
   const bytes = await store.read(path);
   return (await readRecords(bytes, copy).catch((cause: unknown) => {
     const fix = 'Restore it, or roll the table back to a snapshot that is whole.';
-    throw new MillraceError('SINK_FAILED', `The table's file ${path} is damaged: ${messageOf(cause)}. ${fix}`, { cause });
+    throw new MillraceError('SINK_FAILED', `The table's file ${path} is damaged: ${messageOf(cause)}. ${fix}`, {
+      cause,
+    });
   })) as Item[];
 }
 
@@ -49,7 +55,8 @@ export async function readManifestList(store: Store, snapshot: Snapshot): Promis
     for (const status of STATUSES) {
       // Java's name until Iceberg 1.5.
       manifest[`${status}_files_count`] ??= stored[`${status}_data_files_count`];
-      if ([`${status}_files_count`, `${status}_rows_count`].every((count) => typeof manifest[count] === 'number')) continue;
+      if ([`${status}_files_count`, `${status}_rows_count`].every((count) => typeof manifest[count] === 'number'))
+        continue;
       throw new MillraceError('SINK_FAILED', `The table's manifest list ${path} has no counts. ${REWRITE}`);
     }
     return manifest as unknown as Manifest;

@@ -35,7 +35,16 @@ const OWN = 'millrace-';
 const MERGE_FACTOR = 8;
 /** A larger one stays as it is, so that none passes Iceberg's usual 8 MB. */
 const MERGED_BELOW_BYTES = 2 ** 20;
-const COPIED = ['partition', 'column_sizes', 'value_counts', 'null_value_counts', 'nan_value_counts', 'lower_bounds', 'upper_bounds', 'split_offsets'];
+const COPIED = [
+  'partition',
+  'column_sizes',
+  'value_counts',
+  'null_value_counts',
+  'nan_value_counts',
+  'lower_bounds',
+  'upper_bounds',
+  'split_offsets',
+];
 
 export const isOwnManifest = ({ manifest_path }: Manifest): boolean => baseName(manifest_path).startsWith(OWN);
 
@@ -62,7 +71,10 @@ export function manifestWriter(
   async function write(entries: Entry[], summaries: PartitionSummary[][]): Promise<Manifest> {
     const [path, bytes] = [`${folder}/${prefix}${randomUUID()}.avro`, await writeRecords(schema, header, entries)];
     await store.write(path, bytes);
-    const [added, existing] = [ADDED, EXISTING].map((wanted) => entries.filter(({ status }) => status === wanted)) as [Entry[], Entry[]];
+    const [added, existing] = [ADDED, EXISTING].map((wanted) => entries.filter(({ status }) => status === wanted)) as [
+      Entry[],
+      Entry[],
+    ];
     const rowsOf = (some: Entry[]): number => some.reduce((sum, { data_file }) => sum + data_file.record_count, 0);
     return {
       manifest_path: path,
@@ -79,7 +91,9 @@ export function manifestWriter(
       existing_rows_count: rowsOf(existing),
       deleted_rows_count: 0,
       // Readers do not agree on the order of UUIDs.
-      partitions: partitions.some(({ type }) => type === 'uuid') ? null : partitions.map(({ type }, at) => united(type, summaries[at] ?? [])),
+      partitions: partitions.some(({ type }) => type === 'uuid')
+        ? null
+        : partitions.map(({ type }, at) => united(type, summaries[at] ?? [])),
     };
   }
 
@@ -109,8 +123,20 @@ export function manifestWriter(
           summaries[at]?.push(summaryOf(type, value));
           return [avroName(name), value && avroValue(type, value)];
         });
-        const described = { file_path: path, file_format: 'PARQUET', record_count: rows, file_size_in_bytes: bytes, split_offsets: offsets };
-        const data_file = { content: 0, partition: Object.fromEntries(values), sort_order_id: 0, ...described, ...metricsOf(columns) };
+        const described = {
+          file_path: path,
+          file_format: 'PARQUET',
+          record_count: rows,
+          file_size_in_bytes: bytes,
+          split_offsets: offsets,
+        };
+        const data_file = {
+          content: 0,
+          partition: Object.fromEntries(values),
+          sort_order_id: 0,
+          ...described,
+          ...metricsOf(columns),
+        };
         return { status: ADDED, snapshot_id: id, data_file };
       });
       return write(entries, summaries);
@@ -119,7 +145,8 @@ export function manifestWriter(
       if (target.properties['commit.manifest-merge.enabled']?.toLowerCase() === 'false') return [];
       const bySize: Manifest[][] = [];
       for (const manifest of manifests) {
-        if (!baseName(manifest.manifest_path).startsWith(prefix) || manifest.manifest_length >= MERGED_BELOW_BYTES) continue;
+        if (!baseName(manifest.manifest_path).startsWith(prefix) || manifest.manifest_length >= MERGED_BELOW_BYTES)
+          continue;
         const size = liveFiles(manifest).toString(MERGE_FACTOR).length;
         bySize[size] = [...(bySize[size] ?? []), manifest];
       }
@@ -145,7 +172,9 @@ function summaryOf(type: string, value: Buffer | null): PartitionSummary {
 }
 
 function united(type: string, summaries: PartitionSummary[]): PartitionSummary {
-  const bounds = summaries.flatMap(({ lower_bound, upper_bound }) => (lower_bound && upper_bound ? [lower_bound, upper_bound] : []));
+  const bounds = summaries.flatMap(({ lower_bound, upper_bound }) =>
+    lower_bound && upper_bound ? [lower_bound, upper_bound] : [],
+  );
   const { lower, upper } = rangeOf(type, bounds);
   return {
     contains_null: summaries.some((summary) => summary.contains_null),

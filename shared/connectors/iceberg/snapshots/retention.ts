@@ -33,7 +33,8 @@ export function planExpiry(metadata: Metadata, retention: Retention, now: number
   const kept = new Set<Long | undefined>();
   for (const [name, ref] of Object.entries(refs)) {
     kept.add(ref['snapshot-id']);
-    if (name !== MAIN && ref.type === 'branch') for (const each of ancestry(metadata, name)) kept.add(each['snapshot-id']);
+    if (name !== MAIN && ref.type === 'branch')
+      for (const each of ancestry(metadata, name)) kept.add(each['snapshot-id']);
   }
   // The last snapshot with the files that a compaction or a delete replaced. Whoever expires it deletes those.
   for (const each of snapshots) if (each.summary?.operation !== 'append') kept.add(each['parent-snapshot-id']);
@@ -41,7 +42,10 @@ export function planExpiry(metadata: Metadata, retention: Retention, now: number
   const line = properties['gc.enabled']?.toLowerCase() === 'false' ? [] : ancestry(metadata);
   const expired = line
     .slice(newest)
-    .filter((each) => isOwnSnapshot(each) && !kept.has(each['snapshot-id']) && (age === 0 || each['timestamp-ms'] < now - age))
+    .filter(
+      (each) =>
+        isOwnSnapshot(each) && !kept.has(each['snapshot-id']) && (age === 0 || each['timestamp-ms'] < now - age),
+    )
     .slice(-MOST_AT_ONCE);
 
   const left = { refs, snapshots: snapshots.filter((each) => !expired.includes(each)) };

@@ -38,7 +38,9 @@ const fold = (name: string): string => name.toLowerCase();
 
 /** New ids are given in the order that Apache's catalogs use, so a new table gets the ids that its files have. */
 export function fitColumns(output: Field[], table: Columns, { label, isUtc }: { label: string; isUtc: boolean }): Fit {
-  const schema = structuredClone(table.schemas.find((each) => each['schema-id'] === table['current-schema-id'])) as Schema;
+  const schema = structuredClone(
+    table.schemas.find((each) => each['schema-id'] === table['current-schema-id']),
+  ) as Schema;
   const fit: Fit = { schema, lastColumnId: table['last-column-id'], bindings: [], changes: [], renames: [] };
   const lastHolders = holdersOfNames(table.schemas);
   const isNew = (field: Pick<TableField, 'id'>): boolean => field.id > table['last-column-id'];
@@ -94,12 +96,15 @@ export function fitColumns(output: Field[], table: Columns, { label, isUtc }: { 
     const { type } = field;
     const bound = (parts: Binding[]): Binding => ({ name, path, from, field, parts });
     function bindParts(...types: DataType[]): Binding {
-      const parts = partsOf(type).map((part, at) => bind({ name: part.name, type: types[at] as DataType }, part, `${path}.${part.name}`));
+      const parts = partsOf(type).map((part, at) =>
+        bind({ name: part.name, type: types[at] as DataType }, part, `${path}.${part.name}`),
+      );
       for (const part of parts) Object.assign(type, { [part.name]: part.field.type });
       return bound(parts);
     }
     if (typeof type !== 'string') {
-      if (from.kind === 'struct' && type.type === 'struct') return bound(bindStruct(from.fields, type, field.id, `${path}.`));
+      if (from.kind === 'struct' && type.type === 'struct')
+        return bound(bindStruct(from.fields, type, field.id, `${path}.`));
       if (from.kind === 'array' && type.type === 'list') return bindParts(from.element);
       if (from.kind === 'map' && type.type === 'map') return bindParts(from.key, from.value);
     } else if (from.kind !== 'struct' && from.kind !== 'array' && from.kind !== 'map') {
@@ -137,5 +142,8 @@ function mismatch(path: string, from: DataType, type: Type, label: string): Mill
     cast || typeof type !== 'string'
       ? `In sql, ${cast ? `cast it to ${cast}` : `make it a ${name}`} or give it a new name.`
       : `Millrace cannot write a ${name}. In sql, leave it out or give it a new name.`;
-  return new MillraceError('SINK_FAILED', `The column ${path} is ${sqlTypeOf(from)} in the output, and ${name} in ${label}. ${fix}`);
+  return new MillraceError(
+    'SINK_FAILED',
+    `The column ${path} is ${sqlTypeOf(from)} in the output, and ${name} in ${label}. ${fix}`,
+  );
 }

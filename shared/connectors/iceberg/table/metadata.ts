@@ -120,7 +120,10 @@ export function ancestry({ snapshots, refs }: Pick<Metadata, 'snapshots' | 'refs
 }
 
 /** Where new files of a kind go. */
-export function folderFor({ location, properties }: Pick<Metadata, 'location' | 'properties'>, kind: 'data' | 'metadata'): string {
+export function folderFor(
+  { location, properties }: Pick<Metadata, 'location' | 'properties'>,
+  kind: 'data' | 'metadata',
+): string {
   const bare = (path: string): string => path.replace(/\/+$/, '');
   return bare(properties[`write.${kind}.path`] ?? `${bare(location)}/${kind}`);
 }

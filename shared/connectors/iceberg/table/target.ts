@@ -2,7 +2,14 @@
 import type { Field } from '../../../schema/data-type.ts';
 import { MillraceError } from '../../../support/errors.ts';
 import { type Fit, fitColumns, NO_COLUMNS } from './fit.ts';
-import { currentSpec, type Metadata, type PartitionField, type PartitionSpec, type Properties, type TableField } from './metadata.ts';
+import {
+  currentSpec,
+  type Metadata,
+  type PartitionField,
+  type PartitionSpec,
+  type Properties,
+  type TableField,
+} from './metadata.ts';
 import type { PartitionTerm } from './partition-by.ts';
 import { newSpec } from './spec.ts';
 import { type Transform, transformOf } from './transforms.ts';
@@ -42,7 +49,9 @@ export function targetFor(table: Metadata | undefined, wishes: Wishes): Target {
   if (table) checkFormat(table, label);
   const fit = fitColumns(wishes.output, table ?? NO_COLUMNS, wishes);
   if (table && fit.changes.length > 0 && !wishes.mergeSchema) {
-    throw stop(`The output does not fit ${label}. Set mergeSchema: true, or alter the table: ${fit.changes.join(', ')}.`);
+    throw stop(
+      `The output does not fit ${label}. Set mergeSchema: true, or alter the table: ${fit.changes.join(', ')}.`,
+    );
   }
   const spec = table ? currentSpec(table) : newSpec(wishes.partitionBy, fit.schema);
   const sources = singleFields(fit.schema);
@@ -52,15 +61,20 @@ export function targetFor(table: Metadata | undefined, wishes: Wishes): Target {
     const source = sources.find((each) => each.field.id === field['source-id'])?.field ?? gone;
     const transform = sqlNameOf(String(source.type)) && transformOf(field.transform, String(source.type));
     if (transform) return { ...field, ...transform, source };
-    throw stop(`Millrace cannot compute the partition ${field.name} of ${label}: ${field.transform} of a ${source.type}. Drop it from the table's partitions.`);
+    throw stop(
+      `Millrace cannot compute the partition ${field.name} of ${label}: ${field.transform} of a ${source.type}. Drop it from the table's partitions.`,
+    );
   });
   return { ...fit, spec, partitions, properties: { ...(table?.properties ?? NEW_PROPERTIES), ...wishes.properties } };
 }
 
 function checkFormat({ 'format-version': version, properties }: Metadata, label: string): void {
   if (version < 2) {
-    throw stop(`${label} is in Iceberg's format 1. Upgrade it, which rewrites no file: ALTER TABLE ${label} SET TBLPROPERTIES ('format-version' = '2').`);
+    throw stop(
+      `${label} is in Iceberg's format 1. Upgrade it, which rewrites no file: ALTER TABLE ${label} SET TBLPROPERTIES ('format-version' = '2').`,
+    );
   }
-  const trait = version > 3 ? `in Iceberg's format ${version}` : properties['encryption.key-id'] && 'encrypted by Iceberg';
+  const trait =
+    version > 3 ? `in Iceberg's format ${version}` : properties['encryption.key-id'] && 'encrypted by Iceberg';
   if (trait) throw stop(`${label} is ${trait}, which Millrace cannot write. Set table to another name.`);
 }

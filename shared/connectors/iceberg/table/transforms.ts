@@ -29,7 +29,8 @@ export function transformOf(transform: string, source: string): Transform | unde
   if (name === 'month' && isDated) {
     return { type: 'int', key: (value) => `((year(${inUtc(value)}) - 1970) * 12 + month(${inUtc(value)}) - 1)` };
   }
-  if (name === 'day' && isDated) return { type: 'date', key: (value) => (isInstant ? steps(value, MICROS.day) : own(value)) };
+  if (name === 'day' && isDated)
+    return { type: 'date', key: (value) => (isInstant ? steps(value, MICROS.day) : own(value)) };
   if (name === 'hour' && isInstant) return { type: 'int', key: (value) => steps(value, MICROS.hour) };
   if (name === 'truncate' && width > 0) {
     if (source === 'string') return { type: source, key: (value) => `left(${value}, ${width})` };
@@ -42,9 +43,14 @@ export function transformOf(transform: string, source: string): Transform | unde
     if (COUNTED.test(source)) return hashOfLong(own(value));
     if (!isDecimal) return hashOfHex(source === 'string' ? `hex(${value})` : own(value));
     // The fewest bytes that keep the sign.
-    return hashOfHex(`regexp_replace(lpad(hex(${own(value)}), 32, '0'), '^(?:00)+([0-7])|^(?:FF)+([89A-F])', '\\1\\2')`);
+    return hashOfHex(
+      `regexp_replace(lpad(hex(${own(value)}), 32, '0'), '^(?:00)+([0-7])|^(?:FF)+([89A-F])', '\\1\\2')`,
+    );
   }
-  return { type: 'int', key: (value) => `CASE WHEN ${value} IS NOT NULL THEN (${hash(value)} & 2147483647) % ${width} END` };
+  return {
+    type: 'int',
+    key: (value) => `CASE WHEN ${value} IS NOT NULL THEN (${hash(value)} & 2147483647) % ${width} END`,
+  };
 }
 
 const roundedDown = (count: string, step: number): string => `(${count} - (${count} % ${step} + ${step}) % ${step})`;

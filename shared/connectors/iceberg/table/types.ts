@@ -64,7 +64,8 @@ export function sqlNameOf(type: string): string | undefined {
 export function holds(type: string, from: Scalar, isUtc: boolean): boolean {
   const decimal = decimalOf(type);
   if (decimal) {
-    const { precision = Number.POSITIVE_INFINITY, scale } = from.kind === 'decimal' ? from : { precision: DIGITS[from.kind], scale: 0 };
+    const { precision = Number.POSITIVE_INFINITY, scale } =
+      from.kind === 'decimal' ? from : { precision: DIGITS[from.kind], scale: 0 };
     return decimal.scale >= scale && decimal.precision - decimal.scale >= precision - scale;
   }
   if (from.kind === 'decimal') return false;
