@@ -6,6 +6,7 @@ import { fileOutputs } from '../connectors/files/sink/index.ts';
 import { foreachOutputs } from '../connectors/foreach/index.ts';
 import { http } from '../connectors/http/index.ts';
 import { jdbcOver } from '../connectors/jdbc/index.ts';
+import { iceberg } from '../connectors/iceberg/index.ts';
 import { kafka } from '../connectors/kafka/index.ts';
 import { memory } from '../connectors/memory/index.ts';
 import { mysql } from '../connectors/mysql/index.ts';
@@ -18,6 +19,7 @@ export const builtIns: readonly Plugin[] = [
   kafka,
   fileInputs,
   fileOutputs,
+  iceberg,
   http,
   mysql,
   postgres,
