@@ -1,0 +1,90 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { CreateTableCommand, GetTableCommand, GlueClient } from '@aws-sdk/client-glue';
+import { expect, test } from 'vitest';
+import { conforms, icebergJob, idsFrom, idsIn } from '../../../support/iceberg/job.ts';
+import { entriesOf, manifestsOf, parseMetadata, snapshotOf } from '../../../support/iceberg/reader.ts';
+import { uniqueName } from '../../../support/services.ts';
+import { tempFolder } from '../../../support/temp-folder.ts';
+
+const glue = new GlueClient();
+
+function newTable() {
+  const [DatabaseName, location] = [uniqueName(), tempFolder()];
+  const entry = async () => (await glue.send(new GetTableCommand({ DatabaseName, Name: 'readings' }))).Table;
+  return {
+    DatabaseName,
+    location,
+    entry,
+    sink: { catalog: { type: 'glue' }, table: `${DatabaseName}.readings`, location },
+    metadata: async () => parseMetadata(readFileSync((await entry()).Parameters.metadata_location, 'utf8')),
+  };
+}
+
+conforms('through Glue', newTable);
+
+test('a batch of several tasks is one snapshot, and an empty one is none', async () => {
+  const { sink, metadata } = newTable();
+  const job = icebergJob(sink, {
+    source: { perBatch: 6, perTask: 2 },
+    sql: 'FROM input WHERE id NOT BETWEEN 6 AND 11',
+  });
+  await job.add(18);
+  expect((await metadata()).snapshots.map(({ summary }) => summary)).toMatchObject([
+    { 'millrace.batch-id': '0', 'added-data-files': '3', 'total-records': '6' },
+    { 'millrace.batch-id': '2', 'added-records': '6', 'total-records': '12' },
+  ]);
+});
+
+test("new columns are added, narrow ones widened, and Glue's copy of them follows", async () => {
+  const { sink, entry } = newTable();
+  const job = icebergJob(sink, { sql: 'SELECT id::INTEGER AS id, {a: 1} AS nest FROM input' });
+  await job.add(1);
+  job.change({ sql: "SELECT id, {a: 1, b: [1.5]} AS nest, 'C' AS unit FROM input" });
+  await expect(job.change({ sink: { format: 'iceberg', ...sink, mergeSchema: false } }).add(1)).rejects.toThrow(
+    'alter the table: widen the column id from int to long, add the column nest.b, add the column unit.',
+  );
+  await job.change({ sink: { format: 'iceberg', ...sink } }).run();
+  expect((await entry()).StorageDescriptor.Columns.map(({ Name, Type }) => `${Name} ${Type}`)).toEqual([
+    'id bigint',
+    'nest struct<a:int,b:array<decimal(2,1)>>',
+    'unit string',
+  ]);
+});
+
+test('merging and expiry leave every row, and no metadata file that is not in use', async () => {
+  const { sink, location, metadata } = newTable();
+  const tableProperties = { 'write.metadata.previous-versions-max': 2 };
+  await icebergJob({ ...sink, retainSnapshots: 3, tableProperties }, { source: { perBatch: 1 } }).add(23);
+  const table = await metadata();
+  expect(await idsIn(table)).toEqual(idsFrom(0, 23));
+  expect(table.snapshots.map((snapshot) => snapshot['sequence-number'])).toEqual([21, 22, 23]);
+  expect(Object.keys(table.refs)).toEqual(['main']);
+
+  const manifests = await manifestsOf(snapshotOf(table));
+  expect(manifests.map((each) => each.existing_files_count).sort()).toEqual([0, 0, 0, 0, 0, 0, 0, 8, 8]);
+  // Deletes apply by these numbers, so a merged entry must keep its own.
+  const merged = (await entriesOf(snapshotOf(table))).filter(({ status }) => status === 0);
+  expect(merged.map((entry) => Number(entry.sequence_number)).sort((a, b) => a - b)).toEqual(idsFrom(1, 16));
+
+  const lists = await Promise.all(table.snapshots.map(manifestsOf));
+  const used = [
+    ...table.snapshots.map((each) => each['manifest-list']),
+    ...lists.flat().map((each) => each.manifest_path),
+  ];
+  const stored = readdirSync(join(location, 'metadata')).map((name) => join(location, 'metadata', name));
+  expect(new Set(stored.filter((path) => path.endsWith('.avro')))).toEqual(new Set(used));
+  expect(stored.filter((path) => path.endsWith('.json'))).toHaveLength(3);
+});
+
+test('a table that cannot be written stops the pipeline with the way out', async () => {
+  const { sink, DatabaseName } = newTable();
+  await expect(icebergJob({ ...sink, location: undefined }).add(1)).rejects.toThrow('Set location');
+  await expect(icebergJob({ ...sink, location: 'gs://bucket/t' }).add(1)).rejects.toThrow('neither on S3 nor');
+  await icebergJob(sink).add(1);
+  await expect(icebergJob(sink, { sql: 'SELECT id::VARCHAR AS id FROM input' }).add(1)).rejects.toThrow(
+    `id is VARCHAR in the output, and long in ${sink.table}. In sql, cast it to BIGINT`,
+  );
+  await glue.send(new CreateTableCommand({ DatabaseName, TableInput: { Name: 'hive' } }));
+  await expect(icebergJob({ ...sink, table: `${DatabaseName}.hive` }).add(1)).rejects.toThrow('is no Iceberg table');
+});
