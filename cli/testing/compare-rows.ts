@@ -12,6 +12,8 @@ import type { Written } from './stand-in-sink.ts';
 import { canonical, memberOf } from './values.ts';
 
 export interface Comparison {
+  /** As in `The output of lake`. */
+  title: string;
   ordered: boolean;
   wallClock: WallClock;
   lineOf(path: OptionPath): number;
@@ -23,7 +25,7 @@ const MOST_SHOWN = 20;
 export function compareRows(
   { value: rows, path }: Placed<unknown>,
   { fields, rows: texts }: Written,
-  { ordered, wallClock, lineOf }: Comparison,
+  { title, ordered, wallClock, lineOf }: Comparison,
 ): Placed<string> | undefined {
   if (!Array.isArray(rows)) throw new TestMistake(path, 'The output must be a list of rows. For none, write [].');
   const expected = rows.map((row, index) => expectedRow({ value: row, path: [...path, index] }, fields));
@@ -39,11 +41,11 @@ export function compareRows(
     (wanted[one] ?? []).every((cell, at) => cell === undefined || cell === written[other]?.[at]);
 
   let { missing, extra } = pairOff(expected.length, found.length, fits);
-  let problem = `The output differs: ${plural(expected.length, 'row')} expected, ${found.length} written.`;
+  let problem = `${title} differs: ${plural(expected.length, 'row')} expected, ${found.length} written.`;
   if (missing.length + extra.length === 0) {
     missing = ordered ? [...expected.keys()].filter((index) => !fits(index, index)) : [];
     if (missing.length === 0) return undefined;
-    [extra, problem] = [missing, 'The rows are written in another order.'];
+    [extra, problem] = [missing, `${title} is in another order.`];
   }
 
   const cell = (row: Row | undefined, { name }: Field): string =>

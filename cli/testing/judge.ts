@@ -53,6 +53,7 @@ function outputFailures(
   judging: Judging,
 ): Failure[] {
   const { output, ordered = false } = expected;
+  const { real, lineOf } = judging;
   const [sinks, base] = [[...written.keys()], [...path, 'output']];
   const bySink = isPlainObject(output) && sinks.join() !== ONLY_SINK;
   if (bySink ? Object.keys(output).length === 0 : sinks.length > 1)
@@ -66,13 +67,12 @@ function outputFailures(
 
   return lists.flatMap(([sink, rows]) => {
     const found = written.get(sink) as Written;
-    if (ordered && found.aggregated && !sortsGroups(judging.real.sql)) {
+    if (ordered && found.aggregated && !sortsGroups(real.sql)) {
       const fix = 'Remove ordered, or end the SQL with ORDER BY under outputMode: complete.';
       throw new TestMistake([...path, 'ordered'], `An aggregate writes its groups in no fixed order. ${fix}`);
     }
-    return (
-      compareRows(rows, found, { ordered, wallClock: wallClockIn(judging.real.timeZone), lineOf: judging.lineOf }) ?? []
-    );
+    const title = bySink ? `The output of ${sink}` : 'The output';
+    return compareRows(rows, found, { title, ordered, wallClock: wallClockIn(real.timeZone), lineOf }) ?? [];
   });
 }
 
@@ -87,23 +87,24 @@ function letterFailures(
   { value: expected, path }: Placed<number | ExpectedLetter[]>,
   letters: DeadLetter[],
 ): Failure[] {
-  const found = letters.map(({ stage, cause, value }) => ({
+  const found = letters.map(({ stage, cause, value, sink = '' }) => ({
     stage,
+    sink,
     cause,
     record: Buffer.from(value, 'base64').toString(),
   }));
   const wanted = typeof expected === 'number' ? undefined : expected;
   const count = wanted?.length ?? Number(expected);
-  const fits = (one: number, other: number): boolean =>
-    Object.entries(wanted?.[one] ?? {}).every(([key, words]) =>
-      found[other]?.[key as keyof ExpectedLetter].includes(words),
-    );
+  function fits(one: number, other: number): boolean {
+    const [letter, keys] = [found[other], Object.entries(wanted?.[one] ?? {}) as [keyof ExpectedLetter, string][]];
+    return keys.every(([key, words]) => (key === 'sink' ? letter?.sink === words : letter?.[key].includes(words)));
+  }
   const { missing, extra } = wanted ? pairOff(count, found.length, fits) : { missing: [], extra: [...found.keys()] };
   if (count === found.length && missing.length === 0) return [];
 
-  const line = (label: string, { stage, cause = '', record = '' }: ExpectedLetter = {}): string[] => [
+  const line = (label: string, { stage, sink, cause = '', record = '' }: ExpectedLetter = {}): string[] => [
     label,
-    stage ?? '',
+    [stage, sink && `of ${sink}`].filter(Boolean).join(' '),
     record.length > 60 ? `${record.slice(0, 57)}...` : record,
     cause,
   ];

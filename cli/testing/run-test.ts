@@ -48,7 +48,7 @@ export function runTest(test: TestCase, host: TestHost): Promise<Failure[]> {
     };
     const builtIns = [...pipeline.builtIns, standIns];
     const declare = () =>
-      declarePipeline({ ...pipeline, builtIns, document: withStandIns(withParams(pipeline, params)) });
+      declarePipeline({ ...pipeline, builtIns, document: withStandIns(withParams(pipeline, params), stage.real) });
     const runtime = createRuntime({
       declaration: await declare(),
       stores: await openStores({ kind: 'files', folder: join(scratch, 'checkpoint') }, { create: true }),

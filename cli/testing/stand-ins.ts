@@ -74,7 +74,7 @@ async function refuseNeededSecrets(document: Document): Promise<void> {
   });
 }
 
-export function withStandIns(document: Document): Document {
+export function withStandIns(document: Document, real?: Pipeline): Document {
   const standIn = (section: unknown, kept: string[], more: Document): Document => ({
     ...Object.fromEntries(
       kept.flatMap((key) => (findKey(Object(section), key) ? [[key, valueAt(section as Document, key)]] : [])),
@@ -96,9 +96,13 @@ export function withStandIns(document: Document): Document {
         return [[key, each(value, (section, table) => standIn(section, kept, { ...loading, table }))]];
       }
       case 'sink':
-        return [[key, value && standIn(value, ['sql'], { sink: ONLY_SINK })]];
-      case 'sinks':
-        return [[key, value && each(value, (section, sink) => standIn(section, ['sql'], { sink }))]];
+        return [[key, value && standIn(value, [], { sink: ONLY_SINK })]];
+      case 'sinks': {
+        // A plug-in may have an option of its own by that name.
+        const kept = (sink: string): string[] =>
+          real?.sinks.some(({ name, sql }) => name === sink && sql === undefined) ? [] : ['sql'];
+        return [[key, value && each(value, (section, sink) => standIn(section, kept(sink), { sink }))]];
+      }
       case 'listeners':
       case 'backpressure':
         return [];

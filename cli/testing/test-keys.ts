@@ -10,8 +10,9 @@ const deadLetter = z
     stage: keyword(['source', 'decode', 'sql', 'miss', 'late', 'sink']).optional(),
     cause: phrase.optional(),
     record: phrase.optional(),
+    sink: text().optional(),
   })
-  .refine((keys) => Object.keys(keys).length > 0, 'must give its stage, cause or record');
+  .refine((keys) => Object.keys(keys).length > 0, 'must give its stage, cause, record or sink');
 
 const shared = {
   params: record('must give each parameter as "name: value"').default({}),

@@ -85,7 +85,7 @@ test('rows pair off in any order, each once, unless they are ordered', async () 
   - { name: out of order, ${input}, ordered: true, output: [{ id: 2 }, { id: 1 }] }`;
   const { text } = await tested(PIPELINE, tests);
   expect(text.match(/^(ok|FAIL)/gm)).toEqual(['ok', 'FAIL', 'ok', 'FAIL']);
-  expect(text).toContain('a.test.yaml:5: The rows are written in another order.');
+  expect(text).toContain('a.test.yaml:5: The output is in another order.');
 });
 
 test('an aggregate has an order only with ORDER BY', async () => {
@@ -152,4 +152,31 @@ test('a mistake in the SQL has the line of the pipeline, and --json has it all',
     passed: false,
     failures: [{ line: 2, message: expect.stringMatching(/^pipeline.yaml:4: .*di/s) }],
   });
+});
+
+test('each of several sinks has rows and dead letters of its own', async () => {
+  const pipeline = onKafka(
+    "schema: 'id INT, level STRING'",
+    `sinks:
+  lake: { format: parquet, path: 's3://bucket/lake' }
+  alarms:
+    format: kafka
+    kafka.bootstrap.servers: { env: NOT_SET }
+    topic: alarms
+    sql: SELECT id::STRING AS key, level::INT AS level FROM output WHERE level IS NOT NULL`,
+  );
+  const input = "input: [{ id: 1 }, { id: 2, level: '3' }]";
+  const bad = 'input: [{ id: 1, level: x }], output: { lake: [{ id: 1 }], alarms: [] }';
+  const tests = `tests:
+  - { name: both, ${input}, output: { lake: [{ id: 1 }, { id: 2 }], alarms: [{ key: '2', level: 3 }] } }
+  - { name: letter, ${bad}, deadLetters: [{ sink: alarms, stage: sql }] }
+  - { name: other, ${bad}, deadLetters: [{ sink: lake }] }
+  - { name: wrong, ${input}, output: { alarms: [] } }
+  - { name: misspelt, ${input}, output: { alrams: [] } }
+  - { name: unnamed, ${input}, output: [{ id: 1 }, { id: 2 }] }`;
+  const { text } = await tested(pipeline, tests);
+  expect(text.match(/^(ok|FAIL)/gm)).toEqual(['ok', 'ok', 'FAIL', 'FAIL', 'FAIL', 'FAIL']);
+  expect(text).toContain('a.test.yaml:5: The output of alarms differs: 0 rows expected, 1 written.');
+  expect(text).toContain('The pipeline has no sink "alrams". Did you mean "alarms"?');
+  expect(text).toContain('Give the rows under the name of each sink: lake, alarms.');
 });
