@@ -31,7 +31,10 @@ async function run(content, options = {}, name = 'pipeline.yaml') {
     print,
     logger: { info() {}, warn() {} },
     ...options,
-  }).catch((thrown) => thrown);
+  }).then(
+    () => undefined,
+    (thrown) => thrown,
+  );
   return { printed, message: error?.message.replace(`${folder}/`, ''), code: error?.code, files: readdirSync(folder) };
 }
 
