@@ -67,6 +67,8 @@ const CHECKS: Record<string, (scene: Scene) => Promise<void>> = {
     const crashing = await start({ crashAt: 'plans' });
     await append(20);
     await assert.rejects(planNext(crashing), CRASH);
+    // Left open, it would go on taking records from a source that pushes them.
+    await crashing.close();
     await append(10);
     await drain(await start());
   },
