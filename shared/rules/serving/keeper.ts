@@ -108,6 +108,9 @@ export function createRuleKeeper(context: KeeperContext): RuleKeeper {
     // Waiting for a load that is known to be slow would only delay the batch. A local one has more benefit of the doubt.
     const grace = background && !resolved.has(table.name) ? FIRST_GRACE_MS : GRACE_MS;
     const isSlow = (seen.tookMs ?? 0) > (background ? 2 * grace : grace);
+    // A load that cannot go on in the background is cut off and made again. So one that is expected to be quick gets
+    // room for a cold start, or an origin that takes nearly a second would be asked twice in every ttl.
+    const wait = background ? grace : 2 * grace;
     const handsOver = isSlow && !background;
     const hold = handsOver ? HAND_OVER_MS : FIRST_HOLD_MS;
     const { state, changed } = await openStateLog(stores, table.name).update(
@@ -121,7 +124,7 @@ export function createRuleKeeper(context: KeeperContext): RuleKeeper {
 
     const load = start(table, { state });
     // No batch is planned on stale rules, so waiting holds none up.
-    const patience = inForceAt(clock.now(), state, table)?.stale ? Infinity : isSlow ? 0 : grace;
+    const patience = inForceAt(clock.now(), state, table)?.stale ? Infinity : isSlow ? 0 : wait;
     const answered = await awaitAnswer(load, patience, signal);
     if (background) {
       load.outcome.catch((error) => logger.warn(`A load of rules.${table.name} was not stored: ${problemOf(error)}`));

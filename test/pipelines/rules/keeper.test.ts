@@ -116,6 +116,19 @@ describe('a slow service', () => {
     expect(await rowsOf((await waiting).version)).toEqual(limit(2n));
   });
 
+  test('is not asked twice by a process that cannot work in the background, for being a little late', async () => {
+    const { service, clock, table, newKeeper, rowsOf } = await keeping(limit(1));
+    await newKeeper({ background: false }).resolve(table, { batchId: 0 });
+    const release = holdReplies(service, limit(2));
+    clock.advance(30_000);
+    const waiting = newKeeper({ background: false }).resolve(table, { batchId: 1 });
+    await until(() => expect(service.requests).toHaveLength(2));
+    clock.advance(1500);
+    release();
+    const { version, wantsRefresh } = await waiting;
+    expect([await rowsOf(version), wantsRefresh]).toEqual([limit(2n), false]);
+  });
+
   test('is handed over by a process that cannot work in the background, and not waited for again', async () => {
     const { service, clock, table, newKeeper, rowsOf } = await keeping(limit(1));
     const invocation = () => newKeeper({ background: false });
@@ -124,7 +137,7 @@ describe('a slow service', () => {
     clock.advance(30_000);
     const waiting = invocation().resolve(table, { batchId: 1 });
     await until(() => expect(service.requests).toHaveLength(2));
-    clock.advance(1000);
+    clock.advance(2000);
     expect(await waiting).toMatchObject({ version, wantsRefresh: true });
     expect(await invocation().resolve(table, { batchId: 2 })).toMatchObject({ version, wantsRefresh: false });
 
