@@ -1,5 +1,5 @@
 import { type Browser, chromium } from 'playwright-core';
-import { findProgram } from './commands.ts';
+import { findProgram, installHint } from './commands.ts';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
 
@@ -17,9 +17,7 @@ const OFFLINE = [
 export function launchBrowser(): Promise<Browser> {
   const executablePath = process.env.MILLRACE_CHROMIUM || NAMES.map((name) => findProgram(name)).find(Boolean);
   if (!executablePath) {
-    throw new Error(
-      'Chromium is not on PATH. Install it (sudo apt-get install chromium), or set MILLRACE_CHROMIUM to its path.',
-    );
+    throw new Error(`Chromium is not on the PATH. ${installHint('chromium')} Or set MILLRACE_CHROMIUM to its path.`);
   }
   return chromium.launch({ executablePath, args: ['--disable-gpu', ...OFFLINE] });
 }

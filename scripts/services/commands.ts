@@ -1,25 +1,11 @@
 import { execFile } from 'node:child_process';
 import { accessSync, constants } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { SYSTEM_PACKAGES } from './system-packages.ts';
 
-/** The package that holds each program that we cannot fetch into the cache. */
-const PACKAGES = {
-  java: { apt: 'default-jdk-headless', brew: 'openjdk' },
-  keytool: { apt: 'default-jdk-headless', brew: 'openjdk' },
-  mvn: { apt: 'maven', brew: 'maven' },
-  python3: { apt: 'python3 python3-venv', brew: 'python' },
-  openssl: { apt: 'openssl', brew: 'openssl' },
-  mariadbd: { apt: 'mariadb-server', brew: 'mariadb' },
-  'mariadb-install-db': { apt: 'mariadb-server', brew: 'mariadb' },
-  pg_config: { apt: 'postgresql', brew: 'postgresql' },
-  pgbouncer: { apt: 'pgbouncer', brew: 'pgbouncer' },
-} as const;
-
-export type Prerequisite = keyof typeof PACKAGES;
-
-export function installHint(program: Prerequisite): string {
-  const { apt, brew } = PACKAGES[program];
-  return `Install it with: ${process.platform === 'darwin' ? `brew install ${brew}` : `sudo apt-get install ${apt}`}`;
+export function installHint(program: string): string {
+  const found = SYSTEM_PACKAGES.find(({ has }) => has.includes(program));
+  return found ? `\`npm run setup\` installs it, from the package ${found.apt.join(' ')}.` : 'Install it.';
 }
 
 export function findProgram(name: string): string | undefined {
@@ -38,7 +24,7 @@ function isExecutable(path: string): boolean {
 }
 
 /** The path of a program, or an error that says how to install it. */
-export function prerequisite(program: Prerequisite): string {
+export function prerequisite(program: string): string {
   const path = findProgram(program);
   if (path) return path;
   throw new Error(`${program} is needed and is not on the PATH. ${installHint(program)}`);

@@ -1,6 +1,6 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { findProgram, prerequisite, run } from './commands.ts';
+import { prerequisite, run } from './commands.ts';
 import { freePort, LOOPBACK, type Server, startServer } from './server.ts';
 
 export const USER = { user: 'millrace', password: 'millrace-secret' };
@@ -47,7 +47,6 @@ export async function serverFlags(folder: string, port: number, binaryLog: boole
 
 export async function startMariaDb({ args = [], binaryLog = false }: DatabaseOptions = {}): Promise<DatabaseServer> {
   const isRoot = process.getuid?.() === 0;
-  if (!findProgram('mariadbd') && isRoot && findProgram('apt-get')) await installPackage();
   const mariadbd = prerequisite('mariadbd');
   const port = await freePort();
 
@@ -70,11 +69,4 @@ export async function startMariaDb({ args = [], binaryLog = false }: DatabaseOpt
     };
   });
   return { ...server, kind: 'mariadb', host: LOOPBACK, port, ...USER };
-}
-
-async function installPackage(): Promise<void> {
-  process.stderr.write('Installing the mariadb-server package\n');
-  const env = { DEBIAN_FRONTEND: 'noninteractive' };
-  await run('apt-get', ['update'], { env });
-  await run('apt-get', ['install', '--yes', '--no-install-recommends', 'mariadb-server'], { env });
 }
