@@ -4,7 +4,11 @@ import { defineConfig, type TestProjectInlineConfiguration } from 'vitest/config
 
 const inProject = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
+/** Their files are many and short, so a process for each would spend much of its time loading libraries. */
+const SHARE_PROCESSES = ['unit', 'pipelines'];
+
 function project(name: string, timeout: number, globalSetup: string[] = []): TestProjectInlineConfiguration {
+  const isolate = !SHARE_PROCESSES.includes(name);
   return {
     resolve: {
       alias: [
@@ -20,7 +24,8 @@ function project(name: string, timeout: number, globalSetup: string[] = []): Tes
       testTimeout: timeout,
       hookTimeout: timeout,
       globalSetup,
-      setupFiles: ['test/support/dummy-aws.ts'],
+      isolate,
+      setupFiles: [...(isolate ? [] : ['test/support/fresh-file.ts']), 'test/support/dummy-aws.ts'],
     },
   };
 }
@@ -35,6 +40,7 @@ export default defineConfig({
       project('unit', 60_000),
       project('pipelines', 180_000),
       project('integration', 180_000, SERVICES),
+      project('slow', 300_000, SERVICES),
       project('servers', 300_000),
       project('spark', 600_000, SERVICES),
       project('package', 600_000),

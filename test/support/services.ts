@@ -3,7 +3,7 @@ import { inject } from 'vitest';
 import { awsEnvironment } from '../../scripts/services/ministack.ts';
 
 export const services = inject('services');
-if (!services) throw new Error('Only tests under test/integration and test/spark have services.');
+if (!services) throw new Error('Only tests under test/integration, test/slow and test/spark have services.');
 
 export const { kafka, mariadb, aws } = services;
 

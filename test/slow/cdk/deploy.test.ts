@@ -30,17 +30,15 @@ import { mariadb } from '../../support/services.ts';
 const SENSORS = 'examples/kafka-to-s3/pipeline.yaml';
 const STACK = 'millrace-kafka-to-s3';
 const BACKLOG = 45_000;
-const TTL_MS = 30_000;
 
 const folder = mkdtempSync(join(tmpdir(), 'millrace-test-'));
-const ruleRequests = [];
 const emulator = await startMiniStack({ node: await node24() });
 Object.assign(process.env, awsEnvironment(emulator));
 const [ruleService, documents, database] = [await startRuleService(), await startRuleService(), await createDatabase()];
 const [bucket, topic, namesTopic] = [await createBucket(), await createTopic({ partitions: 3 }), await createTopic()];
 const { password } = mariadb;
 let checkpoint: Checkpoint;
-ruleService.reply(() => ruleRequests.push(Date.now()) && { body: rules() });
+ruleService.reply({ body: rules() });
 
 const eventually = (check) => vi.waitFor(check, { timeout: 170_000, interval: 500 });
 const range = (from, to) => Array.from({ length: to - from }, (_, index) => from + index);
@@ -113,7 +111,10 @@ beforeAll(async () => {
     trigger: '1s',
     fanOut: 2,
   };
-  await deploy('sensors', parameters, '-c', `pipeline=${SENSORS}`, '-c', 'runsOnHost=true');
+  // With a TTL that outlasts the run, the count of requests does not depend on how fast the machine is.
+  const sensors = join(folder, 'sensors.yaml');
+  writeFileSync(sensors, readFileSync(SENSORS, 'utf8').replace('ttl: 30s', 'ttl: 1h'));
+  await deploy('sensors', parameters, '-c', `pipeline=${sensors}`, '-c', 'runsOnHost=true');
   await cdk(emulator.endpoint, [...deployArgs({ url: documents.url }), '--app', 'node app.mjs'], createUserProject());
   await deployNames();
   checkpoint = await checkpointOf(STACK);
@@ -177,10 +178,7 @@ test('the verbs that read history work on the stack', async () => {
 });
 
 test('the rule service gets one request a TTL, whatever the tasks and the deployments', () => {
-  const gaps = ruleRequests.slice(1).map((at, index) => at - ruleRequests[index]);
-  expect(ruleRequests.length).toBeGreaterThan(0);
-  // The TTL counts from the claim, and a cold function takes a while from there to its request.
-  expect(gaps.filter((gap) => gap < TTL_MS / 2)).toEqual([]);
+  expect(ruleService.requests).toHaveLength(1);
 });
 
 test("a plug-in's source and sink run, deployed by a user's own app from the installed package", async () => {
