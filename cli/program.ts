@@ -55,6 +55,14 @@ export function buildProgram(signal: AbortSignal): Command {
     'check the file, the SQL and each connection; change nothing',
     async () => (await import('./verbs/check.ts')).check,
   );
+  program
+    .command('test <pipeline> [file...]')
+    .description('run *.test.yaml beside the pipeline, or the files given; connect to nothing')
+    .option('--param <name=value>', "overrides a parameter's default; may be repeated", collect)
+    .option('--json', 'prints JSON, for scripts')
+    .action(async (path: string, files: string[], flags: Pick<TargetFlags, 'param' | 'json'>) =>
+      (await import('./verbs/test.ts')).test(path, files, { ...flags, signal }),
+    );
   verb(program, 'run', 'run the pipeline', async () => (await import('./verbs/run.ts')).run)
     .option('--available-now', 'processes what is there now, then exits')
     .option('--batches <count>', 'exits after this many batches', wholeNumber)

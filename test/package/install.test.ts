@@ -44,11 +44,12 @@ describe.each(Object.keys(ORIGINS))('installed from a %s', (origin) => {
     await install(await ORIGINS[origin]());
   });
 
-  test.each(Object.keys(NODES))('init and run work on Node %s, without the CDK', async (version) => {
+  test.each(Object.keys(NODES))('init, run and test work on Node %s, without the CDK', async (version) => {
     const pipeline = join(version, 'pipeline.yaml');
     await millrace(NODES[version], 'init', version);
     expect(await millrace(NODES[version], 'run', pipeline, '--available-now')).toMatch(/boiler-2\|104\.2\|.* true\|/);
     expect(await millrace(NODES[version], 'run', pipeline, '--available-now')).toBe('');
+    expect(await millrace(NODES[version], 'test', pipeline)).toContain('2 tests passed');
     expect(existsSync(join(cwd, 'node_modules/aws-cdk-lib'))).toBe(false);
   });
 

@@ -10,6 +10,11 @@ const eventually = (read) => expect.poll(read, { timeout: 60_000 });
 test('a pipeline from init runs, takes edits of its file and its rules, survives a bad edit, and ends on Ctrl-C', async () => {
   const cwd = tempFolder();
   expect((await cli(['init'], { cwd })).code).toBe(0);
+  expect(await cli(['test', 'pipeline.yaml'], { cwd })).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('2 tests passed'),
+  });
+  expect(await cli(['test', 'pipeline.yaml', '--param', 'floor=80'], { cwd })).toMatchObject({ code: 1 });
   const edit = (name, from, to) =>
     writeFileSync(join(cwd, name), readFileSync(join(cwd, name), 'utf8').replace(from, to));
   let files = 0;
