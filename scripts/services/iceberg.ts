@@ -23,7 +23,7 @@ export async function icebergSpark(): Promise<PythonEnvironment & { jars: string
   return { ...environment, jars };
 }
 
-async function catalogClassPath(): Promise<string> {
+export async function catalogClassPath(): Promise<string> {
   const folder = await mavenJars('iceberg', [
     `org.apache.iceberg:iceberg-core:${VERSION}`,
     `org.apache.iceberg:iceberg-core:${VERSION}:tests`,

@@ -24,6 +24,13 @@ for service in $2; do
   if [ -d /run/systemd/system ]; then systemctl disable --now $service; else update-rc.d $service disable; fi
 done`;
 
+const AS_ROOT = process.getuid?.() === 0 ? [] : ['sudo'];
+
+function succeedsAsRoot(...command: string[]): boolean {
+  const [program = '', ...args] = [...AS_ROOT, ...command];
+  return spawnSync(program, args, { stdio: 'inherit' }).status === 0;
+}
+
 function exists(name: string): boolean {
   const [folder = '', rest] = name.split('*');
   if (rest === undefined) return findProgram(name) !== undefined;
@@ -59,10 +66,15 @@ export async function installPackages(packages: SystemPackage[]): Promise<void> 
   }
   const byHand = `Install them with: sudo apt-get install --no-install-recommends ${names}`;
   const services = packages.flatMap(({ service }) => service ?? []).join(' ');
-  const asRoot = process.getuid?.() === 0 ? [] : ['sudo'];
   console.error(`The tests need system packages that are missing: ${names}`);
   if (!(await agrees())) throw new Error(`Nothing was installed. ${byHand}`);
-  console.error(`Installing them with ${[...asRoot, 'apt-get'].join(' ')}. No service is started or enabled.`);
-  const [program = '', ...args] = [...asRoot, 'sh', '-c', INSTALL, 'sh', names, services];
-  if (spawnSync(program, args, { stdio: 'inherit' }).status !== 0) throw new Error(`That failed. ${byHand}`);
+  console.error(`Installing them with ${[...AS_ROOT, 'apt-get'].join(' ')}. No service is started or enabled.`);
+  if (!succeedsAsRoot('sh', '-c', INSTALL, 'sh', names, services)) throw new Error(`That failed. ${byHand}`);
+}
+
+/** False if it could not be done. */
+export function updatePackageLists(): boolean {
+  if (process.env.MILLRACE_NO_INSTALL || !findProgram('apt-get')) return false;
+  console.error("Updating apt's lists of packages.");
+  return succeedsAsRoot('apt-get', 'update', '-qq');
 }
