@@ -72,6 +72,8 @@ export interface Requirement {
 
 export interface Requirements {
   name: string;
+  /** The names under `sinks`. */
+  sinks: string[];
   /** The parameters that may stand in a template, with the file's values. */
   params: Record<string, ParamValue>;
   /** The parameters that begin a path, but whose value in the file is not in S3. */

@@ -130,7 +130,11 @@ export class MillracePipeline extends Construct {
     if (props.checkDeployments ?? true) checkDeployments(this, this.functions.trigger, parameters.environment);
 
     this.workflow = this.#createWorkflow(logRetention);
-    this.alarms = new Monitoring(this, { name, functions: this.functions, workflow: this.workflow }, props).alarms;
+    this.alarms = new Monitoring(
+      this,
+      { name, sinks: requirements.sinks, functions: this.functions, workflow: this.workflow },
+      props,
+    ).alarms;
     const outputs = {
       PipelineName: name,
       CheckpointTable: this.table.tableName,

@@ -25,6 +25,7 @@ export interface MonitoringProps {
 
 interface Watched {
   name: string;
+  sinks: string[];
   functions: Record<FunctionName, IFunction>;
   workflow: IStateMachine;
 }
@@ -38,15 +39,16 @@ export class Monitoring extends Construct {
     Alarm
   >;
 
-  constructor(scope: Construct, { name, functions, workflow }: Watched, props: MonitoringProps) {
+  constructor(scope: Construct, { name, sinks, functions, workflow }: Watched, props: MonitoringProps) {
     super(scope, 'Monitoring');
     const { maxRecordsBehind = 100_000, alarmActions = [], dashboard = true } = props;
-    const metric = (metricName: MetricName, statistic: string): Metric =>
+    const metric = (metricName: MetricName, statistic: string, sink?: string): Metric =>
       new Metric({
         namespace: METRIC_NAMESPACE,
         metricName,
         statistic,
-        dimensionsMap: { service: name, stack: Aws.STACK_NAME },
+        dimensionsMap: { service: name, stack: Aws.STACK_NAME, ...(sink && { sink }) },
+        label: sink,
         period: Duration.minutes(5),
       });
     const alarm = (id: string, watched: Metric, threshold: number, periods: number, meaning: string): Alarm => {
@@ -97,6 +99,13 @@ export class Monitoring extends Construct {
 
     const graph = (title: string, ...left: IMetric[]): GraphWidget => new GraphWidget({ title, left, width: 8 });
     const durations = Object.entries(functions).map(([label, lambda]) => lambda.metricDuration({ label }));
+    const bySink = (title: string, metricName: MetricName): GraphWidget =>
+      graph(`${title} by sink`, ...sinks.map((sink) => metric(metricName, 'Sum', sink)));
+    const ofSinks = [
+      bySink('Rows', 'OutputRecords'),
+      bySink('Dead letters', 'DeadLetters'),
+      bySink('Failures', 'Failures'),
+    ];
     new Dashboard(this, 'Dashboard', {
       widgets: [
         [new AlarmStatusWidget({ title: name, alarms: Object.values(this.alarms), width: 24 })],
@@ -110,6 +119,7 @@ export class Monitoring extends Construct {
           graph('Failures and stale rules', failures, stale, workflow.metricFailed()),
           graph('Function duration', ...durations),
         ],
+        ...(sinks.length > 0 ? [ofSinks] : []),
       ],
     });
   }

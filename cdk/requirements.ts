@@ -10,6 +10,7 @@ import { declaredParams } from '../shared/pipeline/params.ts';
 import type { Pipeline } from '../shared/pipeline/pipeline.ts';
 import type { Configured } from '../shared/pipeline/registry.ts';
 import { secretReferencesIn, UNREAD_SECRET } from '../shared/pipeline/secrets.ts';
+import { givenName } from '../shared/pipeline/sinks.ts';
 import type { PipelineFile } from '../shared/runtime/pipeline-file.ts';
 import { type OptionPath, PipelineError } from '../shared/support/errors.ts';
 import { type Requirement, type Requirements, settleLocalNeeds } from './local-needs.ts';
@@ -33,6 +34,7 @@ export async function readRequirements(file: PipelineFile): Promise<Requirements
   }
   return {
     name: pipeline.name,
+    sinks: pipeline.sinks.flatMap((sink) => givenName(sink) ?? []),
     params,
     ...(await settleLocalNeeds(await traceParams(declaration, params), params, file.folder)),
     unknown: sectionsOf(pipeline)

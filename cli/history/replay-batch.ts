@@ -42,7 +42,8 @@ export async function replayBatch(replay: Replay, past: PastBatch, previous: Com
     return { tasks, records: totalOf(tasks).input };
   });
   const merge =
-    stateful && (await mergeTasks({ job, stateful, batch, tasks, previous: start, blobs, staging: staging() }));
+    stateful &&
+    (await mergeTasks(runtime, { job, stateful, batch, tasks, previous: start, blobs, staging: staging() }));
 
   const counts = totalOf(merge ? [...tasks, merge] : tasks);
   for (const { config, columns, open } of job.sinks) {

@@ -11,11 +11,10 @@ import type { InputChunk } from '../../shared/formats/records/input-chunk.ts';
 import type { Job } from '../../shared/runtime/job.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { codeOf } from '../../shared/support/errors.ts';
-import { withScratch } from '../../shared/support/scratch.ts';
 import { expectNoHarm } from './find-harm.ts';
 import { readChunks } from './read-chunks.ts';
-import { redriveOutput } from './redrive-output.ts';
-import { openTaskOutput } from './task-output.ts';
+import { leaveForMerge, redriveOutput } from './redrive-output.ts';
+import { withTaskOutput } from './task-output.ts';
 
 export interface TaskSpec {
   job: Job;
@@ -29,11 +28,9 @@ export interface TaskSpec {
 
 /** Reads, enriches and stages one task. It writes nothing but to `staging`. */
 export function computeTask(runtime: Runtime, spec: TaskSpec): Promise<TaskResult> {
-  const { job, batch, work, staging, signal, pinned = {} } = spec;
-  return withScratch(async (folder) => {
-    const { query, stateful, output } = job;
-    const stager = await output.open(job.sinks, batch, join(folder, 'output'));
-    const result = openTaskOutput(job.pipeline, staging, folder);
+  const { job, batch, work, signal, pinned = {} } = spec;
+  return withTaskOutput(runtime, spec, async ({ folder, stager, result }) => {
+    const { query, stateful } = job;
     let eventTimes: EventTimes | undefined;
     /** A chunk's output is stored while the next is read. */
     let storing = Promise.resolve();
@@ -87,7 +84,8 @@ export function computeTask(runtime: Runtime, spec: TaskSpec): Promise<TaskResul
         await storing;
         result.count({ input: letters.length });
         // An old row of an aggregate must not overwrite a newer one, so these stay dead letters.
-        if (stateful) result.addDeadLetters(letters);
+        if (query.aggregation && job.pipeline.outputMode !== 'append') result.keepDeadLetters(letters);
+        else if (stateful) await result.addStaged(leaveForMerge(letters, join(folder, 'letters')));
         else await redriveOutput(runtime, { sinks: job.pipeline.sinks, stager, result }, letters);
       },
     }).finally(() => storing);

@@ -1,10 +1,21 @@
-import { sinkOfLetter } from '../../shared/checkpoint/dead-letter-store.ts';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { encodeDeadLetters, sinkOfLetter } from '../../shared/checkpoint/dead-letter-store.ts';
+import { LETTERS_FILE } from '../../shared/checkpoint/tasks.ts';
 import type { Stager } from '../../shared/engine/output.ts';
+import type { Staged } from '../../shared/engine/sink-stager.ts';
 import type { DeadLetter } from '../../shared/formats/records/dead-letter.ts';
 import { findSink, type SinkConfig } from '../../shared/pipeline/sinks.ts';
 import { presentName } from '../../shared/runtime/renamed-sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import type { TaskOutput } from './task-output.ts';
+
+/** The sinks of a stateful query take only what its merge stages. */
+export function leaveForMerge(letters: readonly DeadLetter[], folder: string): Staged {
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(join(folder, LETTERS_FILE), encodeDeadLetters(letters));
+  return { folders: [{ folder, rows: 0 }], rejected: [] };
+}
 
 /** Gives each dead letter that is an output row to its own sink alone. Those of a sink that is gone wait on. */
 export async function redriveOutput(

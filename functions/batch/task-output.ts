@@ -4,11 +4,16 @@ import { encodeDeadLetters, sinkOfLetter } from '../../shared/checkpoint/dead-le
 import type { Counts, SinkCounts, TaskResult } from '../../shared/checkpoint/entries.ts';
 import type { Staging } from '../../shared/checkpoint/staging.ts';
 import { addCounts, addSinkCounts, noCounts } from '../../shared/checkpoint/tasks.ts';
+import type { BatchFacts } from '../../shared/engine/input/input-relation.ts';
+import type { Stager } from '../../shared/engine/output.ts';
 import type { Staged } from '../../shared/engine/sink-stager.ts';
 import { type DeadLetter, describeOrigin } from '../../shared/formats/records/dead-letter.ts';
 import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
 import { givenName } from '../../shared/pipeline/sinks.ts';
+import type { Job } from '../../shared/runtime/job.ts';
+import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { MillraceError } from '../../shared/support/errors.ts';
+import { withScratch } from '../../shared/support/scratch.ts';
 
 /** Collects what a task produces, on disk as it comes, and gives the seal for it. */
 export interface TaskOutput {
@@ -27,7 +32,23 @@ export function badRecordError({ origin, cause, sink }: DeadLetter): MillraceErr
   );
 }
 
-export function openTaskOutput({ onBadRecord }: Pipeline, staging: Staging, folder: string): TaskOutput {
+/** Runs a task or a merge in a scratch folder, with the means to stage its output and to give its seal. */
+export function withTaskOutput(
+  { openSession }: Runtime,
+  { job, batch, staging }: { job: Job; batch: BatchFacts; staging: Staging },
+  work: (parts: { folder: string; stager: Stager; result: TaskOutput }) => Promise<TaskResult>,
+): Promise<TaskResult> {
+  const { pipeline, output, sinks } = job;
+  return withScratch((folder) =>
+    output.stagingTo(
+      sinks,
+      { batch, folder: join(folder, 'output'), openSession: () => openSession(pipeline.timeZone) },
+      (stager) => work({ folder, stager, result: openTaskOutput(pipeline, staging, folder) }),
+    ),
+  );
+}
+
+function openTaskOutput({ onBadRecord }: Pipeline, staging: Staging, folder: string): TaskOutput {
   const counts = noCounts();
   const lettersPath = join(folder, 'dead-letters.jsonl');
   const sinks: Record<string, SinkCounts> = {};

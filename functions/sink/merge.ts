@@ -1,13 +1,16 @@
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import type { Commit, TaskResult } from '../../shared/checkpoint/entries.ts';
 import type { Staging } from '../../shared/checkpoint/staging.ts';
+import { LETTERS_FILE } from '../../shared/checkpoint/tasks.ts';
 import { isValueError, sqlFailure } from '../../shared/engine/bad-records.ts';
 import type { BatchFacts } from '../../shared/engine/input/input-relation.ts';
 import type { StatefulQuery } from '../../shared/engine/stateful-query.ts';
+import type { DeadLetter } from '../../shared/formats/records/dead-letter.ts';
 import type { Job } from '../../shared/runtime/job.ts';
+import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { type BlobStore, requireLocalPath } from '../../shared/storage/blobs.ts';
-import { withScratch } from '../../shared/support/scratch.ts';
-import { openTaskOutput } from '../batch/task-output.ts';
+import { redriveOutput } from '../batch/redrive-output.ts';
+import { withTaskOutput } from '../batch/task-output.ts';
 
 export interface MergeSpec {
   job: Job;
@@ -20,23 +23,26 @@ export interface MergeSpec {
 }
 
 /** Folds the tasks' partial results into the state, and stages the batch's output. It is sealed like a task. */
-export function mergeTasks({ job, stateful, batch, tasks, previous, blobs, staging }: MergeSpec): Promise<TaskResult> {
-  return withScratch(async (folder) => {
-    const result = openTaskOutput(job.pipeline, staging, folder);
+export function mergeTasks(runtime: Runtime, spec: MergeSpec): Promise<TaskResult> {
+  const { job, stateful, batch, tasks, previous, blobs } = spec;
+  return withTaskOutput(runtime, spec, async ({ folder, stager, result }) => {
     const files = tasks.flatMap((task) => task.files);
-    const stager = await job.output.open(job.sinks, batch, join(folder, 'output'));
+    const staged = (name: string): Promise<string[]> =>
+      Promise.all(
+        files.filter((file) => file.name === name).map(({ key, bytes }) => requireLocalPath(blobs, key, folder, bytes)),
+      );
     try {
       await job.query.beginBatch(batch);
+      for (const path of await staged(LETTERS_FILE)) {
+        const lines = readFileSync(path, 'utf8').trimEnd().split('\n');
+        const letters = lines.map((line) => JSON.parse(line) as DeadLetter);
+        await redriveOutput(runtime, { sinks: job.pipeline.sinks, stager, result }, letters);
+      }
       const { state, progress, duplicates } = await stateful.merge({
         batch,
         previous: previous?.state,
         folder,
-        staged: (name) =>
-          Promise.all(
-            files
-              .filter((file) => file.name === name)
-              .map(({ key, bytes }) => requireLocalPath(blobs, key, folder, bytes)),
-          ),
+        staged,
         emit: async (sql) => result.addStaged(await stager.stage(sql, true)),
       });
       await result.addStaged(await stager.finish());

@@ -14,7 +14,7 @@ import { abandoningCommit, completingCommit, finalCounts } from './build-commit.
 import { keepDeadLetters, tooManyDeadLetters } from './dead-letters.ts';
 import { withWayOn } from './destination.ts';
 import { mergeTasks } from './merge.ts';
-import { writeSinks } from './write-sinks.ts';
+import { type OnHeld, writeSinks } from './write-sinks.ts';
 
 export type SinkResult =
   /** Stop if `commit.halt` is set. */
@@ -31,10 +31,16 @@ interface OpenBatch {
   seals: Map<string, Seal>;
   previous: Commit | undefined;
   signal: AbortSignal;
+  onHeld?: OnHeld;
 }
 
 /** Writes a sealed batch to its sinks and commits it. It is safe to run any number of times at once. */
-export async function commitBatch(runtime: Runtime, batchId: number, signal: AbortSignal): Promise<SinkResult> {
+export async function commitBatch(
+  runtime: Runtime,
+  batchId: number,
+  signal: AbortSignal,
+  onHeld?: OnHeld,
+): Promise<SinkResult> {
   const { batches } = runtime.checkpoint;
   const [plan, seals] = await Promise.all([batches.plan(batchId), batches.seals(batchId)]);
   // Read last, so that it vouches for the other two.
@@ -43,7 +49,7 @@ export async function commitBatch(runtime: Runtime, batchId: number, signal: Abo
   if (!plan)
     throw new MillraceError('BAD_USAGE', `Batch ${batchId} is not planned. The trigger step names the batch that is.`);
   try {
-    return await finish(runtime, { plan, seals, previous, signal });
+    return await finish(runtime, { plan, seals, previous, signal, onHeld });
   } catch (error) {
     // The winner of a race deletes the staged files under the loser.
     if (await batches.isCommitted(batchId)) return { kind: 'superseded' };
@@ -54,7 +60,7 @@ export async function commitBatch(runtime: Runtime, batchId: number, signal: Abo
 /** Each choice here follows from the plan and the seals alone, so racing callers never choose differently. */
 async function finish(runtime: Runtime, open: OpenBatch): Promise<SinkResult> {
   const { checkpoint, clock } = runtime;
-  const { plan, seals, previous, signal } = open;
+  const { plan, seals, previous, signal, onHeld } = open;
   const taskSeals = tasksOf(plan, seals).map(({ seal }) => seal);
   const failures = taskSeals.filter((seal) => seal?.kind === 'failed');
   const failure = failures.find(({ harmedBy }) => harmedBy) ?? failures[0];
@@ -75,7 +81,14 @@ async function finish(runtime: Runtime, open: OpenBatch): Promise<SinkResult> {
     const seal =
       seals.get(MERGE_TASK) ??
       (await sealAttempt(runtime, { plan, task: MERGE_TASK, signal }, async (staging) =>
-        mergeTasks({ ...(await openPlan(runtime, plan)), stateful, tasks, previous, blobs: checkpoint.blobs, staging }),
+        mergeTasks(runtime, {
+          ...(await openPlan(runtime, plan)),
+          stateful,
+          tasks,
+          previous,
+          blobs: checkpoint.blobs,
+          staging,
+        }),
       ));
     if (seal === SUPERSEDED) return { kind: 'superseded' };
     if (seal.kind === 'failed') return abandon(runtime, open, seal);
@@ -84,7 +97,7 @@ async function finish(runtime: Runtime, open: OpenBatch): Promise<SinkResult> {
   }
 
   const { batchId } = plan;
-  const leftOut = await writeSinks(runtime, { plan, pipeline, job, results: merge ? [merge] : tasks, signal });
+  const leftOut = await writeSinks(runtime, { plan, pipeline, job, results: merge ? [merge] : tasks, signal, onHeld });
   if (leftOut === SUPERSEDED) return { kind: 'superseded' };
   const results = merge ? [...tasks, merge] : tasks;
   const { refused, firstCause } = await keepDeadLetters(runtime, plan, results, leftOut);

@@ -12,12 +12,16 @@ import { storeRefusals } from './dead-letters.ts';
 import { deliver } from './deliver.ts';
 import { writeToDestination } from './destination.ts';
 
+/** Hears of each sink whose write fails, or is still under way when the step is told to stop. */
+export type OnHeld = (sink: PlannedSink) => void;
+
 export interface SealedOutput {
   plan: Plan;
   pipeline: PlannedPipeline;
   job: Job;
   results: readonly TaskResult[];
   signal: AbortSignal;
+  onHeld?: OnHeld;
 }
 
 /** How long a sink that has been removed may hold the batch. The sink function has eighty seconds. */
@@ -58,7 +62,7 @@ export async function writeSinks(runtime: Runtime, output: SealedOutput): Promis
   async function finish(sink: PlannedSink): Promise<void> {
     let unwritten: string | undefined;
     if (sink.isRemoved && mayLeaveOut) unwritten = await lastTry(runtime, output.signal, (stop) => write(sink, stop));
-    else await write(sink, output.signal);
+    else await watched(output, sink, write(sink, output.signal));
     if (!areSeveral) return;
     const written = await batches.addReceipt(batchId, { sink: sink.name, leftOut: unwritten !== undefined });
     if (written === SUPERSEDED) isSuperseded = true;
@@ -79,6 +83,19 @@ export async function writeSinks(runtime: Runtime, output: SealedOutput): Promis
   if (isSuperseded) return SUPERSEDED;
   if (failures.size > 0) throw failureOf(batchId, sinks, failures);
   return sinks.flatMap(({ name }) => (receipts.get(name)?.leftOut ? name : []));
+}
+
+async function watched({ signal, onHeld }: SealedOutput, sink: PlannedSink, writing: Promise<void>): Promise<void> {
+  const tell = (): void => onHeld?.(sink);
+  signal.addEventListener('abort', tell);
+  try {
+    await writing;
+  } catch (error) {
+    if (!signal.aborted) tell();
+    throw error;
+  } finally {
+    signal.removeEventListener('abort', tell);
+  }
 }
 
 /** Returns why the write did not end well in time, if it did not. */

@@ -2,6 +2,7 @@ import { sequenceKey } from '../storage/blobs.ts';
 import type { Commit, Plan, Receipt, Seal } from './entries.ts';
 import { type Journal, openJournal } from './journal.ts';
 import type { Stores } from './stores/stores.ts';
+import { LETTERS_FILE } from './tasks.ts';
 
 /** The outcome of a write that came too late: the batch is committed, and the writer must drop what it was doing. */
 export const SUPERSEDED: unique symbol = Symbol('superseded');
@@ -36,6 +37,10 @@ export interface BatchLog {
 
 const RECEIPT = 'sink-';
 
+/** A merge of format 1 would pass over those letters. */
+const formatOf = (seal: Seal): number =>
+  seal.kind === 'done' && seal.files.some(({ name }) => name === LETTERS_FILE) ? 2 : 1;
+
 export function openBatchLog(stores: Stores): BatchLog {
   const plans = openJournal<Plan>(stores, 'plans');
   const seals = openJournal<Seal>(stores, 'seals');
@@ -56,9 +61,10 @@ export function openBatchLog(stores: Stores): BatchLog {
     batchId: number,
     key: string,
     entry: Entry,
+    format?: number,
   ): Promise<Written<Entry>> {
     if (await isCommitted(batchId)) return SUPERSEDED;
-    const written = await journal.add(key, entry);
+    const written = await journal.add(key, entry, format);
     const retainedFrom = (await lastCommit())?.retainedFrom ?? 0;
     if (batchId >= retainedFrom) return written;
     await journal.deleteBefore(sequenceKey(retainedFrom));
@@ -88,7 +94,7 @@ export function openBatchLog(stores: Stores): BatchLog {
     addReceipt: (batchId, receipt) =>
       addWhileOpen(receipts, batchId, sealKey(batchId, RECEIPT + receipt.sink.toLowerCase()), receipt),
     addPlan: (plan) => addWhileOpen(plans, plan.batchId, sequenceKey(plan.batchId), plan),
-    addSeal: (batchId, task, seal) => addWhileOpen(seals, batchId, sealKey(batchId, task), seal),
+    addSeal: (batchId, task, seal) => addWhileOpen(seals, batchId, sealKey(batchId, task), seal, formatOf(seal)),
     addCommit: (commit) => addWhileOpen(commits, commit.batchId, sequenceKey(commit.batchId), commit),
     async purgeBefore(batchId) {
       for (const journal of [plans, seals, commits]) await journal.deleteBefore(sequenceKey(batchId));

@@ -6,7 +6,7 @@ import { type ListOptions, MAX_ENTRY_BYTES, type Stores } from './stores/stores.
 
 /**
  * The newest layout of an entry. A release reads every version up to its own, and stamps each entry with the oldest
- * that it can: only a set of dead letters that name their sinks has format 2.
+ * that it can. Format 2 is for dead letters that name their sinks, and for a seal that leaves letters for the merge.
  */
 export const FORMAT_VERSION = 2;
 

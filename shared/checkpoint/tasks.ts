@@ -11,6 +11,9 @@ export interface Task {
 /** The seal that holds a stateful batch's output and new state. */
 export const MERGE_TASK = 'merge';
 
+/** What a task of a stateful redrive stages for the merge: dead letters that are output rows. */
+export const LETTERS_FILE = 'letters.jsonl';
+
 /** A batch's tasks in order, with the parts of a split task in its place. */
 export function tasksOf(plan: Plan, seals: ReadonlyMap<string, Seal>): Task[] {
   function expand(work: TaskWork, id: string): Task[] {

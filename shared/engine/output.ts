@@ -12,21 +12,25 @@ import type { Field, Row } from '../schema/data-type.ts';
 import { parseDdl } from '../schema/ddl.ts';
 import { dataTypeOf } from '../sql/duckdb-types.ts';
 import { quoteName } from '../sql/quote.ts';
-import type { Column } from '../sql/sql-session.ts';
+import type { Column, SqlSession } from '../sql/sql-session.ts';
 import { MillraceError, messageOf, PipelineError } from '../support/errors.ts';
 import { setBatchTime } from './input/compiler.ts';
 import type { BatchFacts } from './input/input-relation.ts';
 import type { Query } from './query.ts';
 import { compileSinkQuery, type SinkQuery } from './sink-query.ts';
-import { openSinkStager, type SinkOutput, type SinkStager, type Staged } from './sink-stager.ts';
+import { openSinkStager, type SinkOutput, type SinkStager, type Staged, withTable } from './sink-stager.ts';
 
 export interface Output {
   /** What the SQL and the transform give: `output`, to a sink's own SQL. */
   columns: Column[];
   /** In the order of the pipeline's. */
   sinks: SinkOutput[];
-  /** For one task. It works in `folder`, which it makes. */
-  open(sinks: readonly (SinkOutput & { open(): Promise<Sink> })[], batch: BatchFacts, folder: string): Promise<Stager>;
+  /** Runs one task's `work`. It stages in `folder`, which it makes, and closes the sessions that it opens. */
+  stagingTo<Result>(
+    sinks: readonly (SinkOutput & { open(): Promise<Sink> })[],
+    task: { batch: BatchFacts; folder: string; openSession(): Promise<SqlSession> },
+    work: (stager: Stager) => Promise<Result>,
+  ): Promise<Result>;
 }
 
 export interface Stager {
@@ -37,9 +41,6 @@ export interface Stager {
   /** What the sinks have held back. */
   finish(): Promise<Staged>;
 }
-
-/** Holds a chunk's output, so that it is computed once and every sink sees the same rows. */
-const OUTPUT_TABLE = '__output';
 
 /** For each query, its sinks' SQL as it was last compiled. */
 const compiled = new WeakMap<Query, Map<string, Compiled>>();
@@ -63,20 +64,29 @@ export async function createOutput(
   async function share(staged: Staged, takers: readonly SinkStager[], sql: string, isWhole?: boolean): Promise<void> {
     const [first] = takers;
     if (first && takers.length === 1 && !first.query) return first.addOwn(staged, sql, isWhole);
-    const numbered = `SELECT *, row_number() OVER () AS ${ROW_COLUMN} FROM (${sql})`;
-    await session.run(`CREATE OR REPLACE TEMP TABLE ${OUTPUT_TABLE} AS ${numbered}`);
-    for (const taker of takers) await taker.addOutput(staged, OUTPUT_TABLE, isWhole);
-    await session.run(`DROP TABLE ${OUTPUT_TABLE}`);
+    // It is computed once, so that every sink sees the same rows.
+    await withTable(session, `SELECT *, row_number() OVER () AS ${ROW_COLUMN} FROM (${sql})`, async (table) => {
+      for (const taker of takers) await taker.addOutput(staged, table, isWhole);
+    });
   }
 
-  const open: Output['open'] = async (sinks, batch, root) => {
-    const stagers: SinkStager[] = [];
-    for (const [index, sink] of sinks.entries()) {
-      const place = { session, timeZone, outputColumns: columns, root: join(root, String(index)) };
-      stagers.push(openSinkStager(sink, await sink.open(), place));
+  const stagingTo: Output['stagingTo'] = async (sinks, { batch, folder, openSession }, work) => {
+    const ownSessions: SqlSession[] = [];
+    try {
+      const stagers: SinkStager[] = [];
+      for (const [index, sink] of sinks.entries()) {
+        if (sinks.length > 1) ownSessions.push(await openSession());
+        const place = { session, ownSession: ownSessions[index] ?? session, timeZone, outputColumns: columns };
+        stagers.push(openSinkStager(sink, await sink.open(), { ...place, root: join(folder, String(index)) }));
+      }
+      if (sinks.some((sink) => sink.query?.readsClock)) await setBatchTime(session, batch.plannedAt);
+      return await work(stagerOver(stagers, folder));
+    } finally {
+      for (const own of ownSessions) own.close();
     }
-    if (sinks.some((sink) => sink.query?.readsClock)) await setBatchTime(session, batch.plannedAt);
+  };
 
+  function stagerOver(stagers: readonly SinkStager[], root: string): Stager {
     /** Rows from outside DuckDB are checked against the columns just as input is against the schema. */
     async function stageWritten(
       { takers, areOwn, mark }: Route,
@@ -139,9 +149,9 @@ export async function createOutput(
         return staged;
       },
     };
-  };
+  }
 
-  return { columns, sinks: outputs, open };
+  return { columns, sinks: outputs, stagingTo };
 }
 
 /** Where rows from outside DuckDB go. */

@@ -1,4 +1,5 @@
 // One sink's part of a task: its own SQL over the output, and its own staged files.
+import { randomUUID } from 'node:crypto';
 import { mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { type DeadLetter, outputLetter } from '../formats/records/dead-letter.ts';
@@ -6,7 +7,7 @@ import { ROW_COLUMN } from '../formats/records/input-chunk.ts';
 import type { OutputChunk, Sink } from '../kit/sink.ts';
 import { asSink, givenName, type SinkConfig } from '../pipeline/sinks.ts';
 import { packedColumns } from '../sql/deep-values.ts';
-import { quoteText } from '../sql/quote.ts';
+import { quoteName, quoteText } from '../sql/quote.ts';
 import { rowAsJson } from '../sql/row-json.ts';
 import type { Column, SqlSession } from '../sql/sql-session.ts';
 import { isValueError, sqlFailure, withoutFaults } from './bad-records.ts';
@@ -27,7 +28,7 @@ export interface Staged {
 
 /** Each call adds to `staged`. */
 export interface SinkStager extends SinkOutput {
-  /** Takes a SELECT of the sink's own columns. Errors from it are let through. */
+  /** Takes a SELECT of the sink's own columns, which runs in its session. Errors from it are let through. */
   addOwn(staged: Staged, sql: string, isWholeBatch?: boolean): Promise<void>;
   /** Takes a table of the output and a row number. A row on which the sink's SQL fails is a dead letter. */
   addOutput(staged: Staged, table: string, isWholeBatch?: boolean): Promise<void>;
@@ -36,16 +37,30 @@ export interface SinkStager extends SinkOutput {
 }
 
 export interface StagingPlace {
+  /** That of the pipeline's query, in which the sink's SQL runs too. */
   session: SqlSession;
+  /** The one that the sink is given. It may keep temporary tables there, so no two sinks have the same. */
+  ownSession: SqlSession;
   timeZone: string;
   outputColumns: readonly Column[];
   /** The sink's own, which is made when it is needed. */
   root: string;
 }
 
+/** Computes `sql` once, into a table that every session can read while `work` runs. */
+export async function withTable(
+  session: SqlSession,
+  sql: string,
+  work: (table: string) => Promise<void>,
+): Promise<void> {
+  const table = quoteName(`__rows ${randomUUID()}`);
+  await session.run(`CREATE TABLE ${table} AS ${sql}`);
+  await work(table).finally(() => session.run(`DROP TABLE ${table}`));
+}
+
 export function openSinkStager(output: SinkOutput, sink: Sink, place: StagingPlace): SinkStager {
   const { config, columns, query } = output;
-  const { session, timeZone, outputColumns, root } = place;
+  const { session, ownSession, timeZone, outputColumns, root } = place;
   let made = 0;
   function newFolder(): string {
     const folder = join(root, String(made++));
@@ -54,29 +69,29 @@ export function openSinkStager(output: SinkOutput, sink: Sink, place: StagingPla
   }
   function stageAsParquet({ sql, folder }: OutputChunk): Promise<number> {
     const path = quoteText(join(folder, 'rows.parquet'));
-    return session.run(`COPY (SELECT ${packedColumns(columns)} FROM (${sql})) TO ${path} (FORMAT parquet)`);
+    return ownSession.run(`COPY (SELECT ${packedColumns(columns)} FROM (${sql})) TO ${path} (FORMAT parquet)`);
   }
-  const gathering = sink.gather?.(session, newFolder());
+  const gathering = sink.gather?.(ownSession, newFolder());
   const stageChunk = gathering?.stage.bind(gathering) ?? sink.stage?.bind(sink) ?? stageAsParquet;
 
   async function addOwn(staged: Staged, sql: string, isWholeBatch?: boolean): Promise<void> {
     const folder = newFolder();
-    const rows = await stageChunk({ sql, session, folder, isWholeBatch });
+    const rows = await stageChunk({ sql, session: ownSession, folder, isWholeBatch });
     if (rows > 0) staged.folders.push({ folder, rows, sink: config });
     else rmSync(folder, { recursive: true });
   }
 
   async function addOutput(staged: Staged, table: string, isWholeBatch?: boolean): Promise<void> {
-    if (!query) {
-      // Another sink may have staged these rows already, so the chunk cannot be tried again.
-      return addOwn(staged, `SELECT * EXCLUDE (${ROW_COLUMN}) FROM ${table}`, isWholeBatch).catch((error: unknown) => {
+    // Another sink may have staged these rows already, so the chunk cannot be tried again.
+    const add = (sql: string): Promise<void> =>
+      addOwn(staged, sql, isWholeBatch).catch((error: unknown) => {
         throw isValueError(error) ? sqlFailure(error) : error;
       });
-    }
+    if (!query) return add(`SELECT * EXCLUDE (${ROW_COLUMN}) FROM ${table}`);
     const { faults } = await withoutFaults(
       { session, probes: (left) => query.probes(left()), queriesOver: (part) => [query.output(part)] },
       `FROM ${table}`,
-      (left) => addOwn(staged, query.output(left()), isWholeBatch),
+      (left) => withTable(session, query.output(left()), (own) => add(`SELECT * FROM ${own}`)),
     );
     if (faults.length === 0) return;
     const causes = new Map(faults.map(({ row, cause }) => [row, cause]));

@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../../cli/verbs/check.ts';
@@ -64,7 +64,7 @@ test('a transform runs once, and a row that does not fit its schema is one dead 
   expect([calls, main.ids('all'), main.ids('twice')]).toEqual([2, [1, 2.5], [2, 5]]);
 });
 
-test('values of every kind come through as they do to one sink', async () => {
+test('values of every kind come through as they do to one sink, and through a redrive', async () => {
   const sql = `SELECT id, (id, text) AS pair, uuid '79359bc7-e582-4fb1-9455-6fdf97b50d80' AS u, to_json({a: id}) AS j,
     MAP {text: [id]} AS m, INTERVAL 1 DAY AS i, NULL AS nothing, 'a'::ENUM('a') AS e, id::HUGEINT AS rowid,
     [[[[[[[[[[id]]]]]]]]]] AS deep, [id, id]::INT[2] AS two, TIME '01:02' AS t, text::BLOB AS b FROM input`;
@@ -73,6 +73,15 @@ test('values of every kind come through as they do to one sink', async () => {
   await alone.job.send(...records(1)).run();
   await job.send(...records(1)).run();
   expect(main.tables).toEqual({ a: alone.main.tables.alone, b: alone.main.tables.alone });
+
+  const sinks = { c: store('c', { sql: "FROM output WHERE (id || 'x')::INT > 0" }) };
+  await job
+    .change({ sinks })
+    .send(...records(1))
+    .run();
+  sinks.c.sql = 'FROM output';
+  await job.verb(redrive);
+  expect(main.tables.c).toEqual(alone.main.tables.alone);
 });
 
 describe('dead letters', () => {
@@ -112,6 +121,22 @@ describe('dead letters', () => {
     expect(job.warnings.at(-1)).toMatch(/no longer has the sink "picky", so 1 of its dead letters wait on/);
     await job.change({ sink: undefined, sinks: { all: store('all'), Picky: picky } }).verb(redrive);
     expect([main.ids('all'), second.ids('picky'), await job.deadLetters()]).toEqual([[1, 2], [10, 20], []]);
+  });
+
+  test.each([
+    ['dropDuplicates', { dropDuplicates: ['id'] }, [1, 2]],
+    [
+      'an aggregate in update mode',
+      { sql: 'SELECT id, max(text) AS text FROM input GROUP BY 1', outputMode: 'update' },
+      [1],
+    ],
+  ])('with %s, a row goes back only if it cannot replace a newer one', async (_, keys, expected) => {
+    const n = store('n', { sql: 'SELECT id, text::INT AS n FROM output' });
+    const { job, main } = sinksJob({ ...keys, sinks: { all: store('all'), n } });
+    await job.send({ id: 1, text: '1' }, { id: 2, text: 'two' }).run();
+    n.sql = 'SELECT id, TRY_CAST(text AS INT) AS n FROM output';
+    expect(await job.verb(redrive)).toEqual({ requested: 1, remaining: 2 - expected.length });
+    expect([main.ids('all').sort(), main.ids('n')]).toEqual([[1, 2], expected]);
   });
 
   test('what `sink` refused follows it under its new name', async () => {
@@ -178,7 +203,9 @@ test('two file sinks share a folder, and replay gives each a folder of its own',
   const filesIn = (folder) =>
     readdirSync(join(job.folder, folder), { recursive: true }).filter((name) => /part-/.test(name));
   await job.send(...records(1, 2)).run();
-  expect(filesIn('out')).toHaveLength(2);
+  const texts = filesIn('out').map((name) => readFileSync(join(job.folder, 'out', name), 'utf8'));
+  const [one, two] = records(1, 2).map((row) => `${JSON.stringify(row)}\n`);
+  expect(texts.sort()).toEqual([one + two, two]);
 
   const again = (to, sink) => job.verb(replay, { batches: '0', to: join(job.folder, to), sink });
   for (let round = 0; round < 2; round++) expect(await again('both')).toMatchObject({ rows: 3 });

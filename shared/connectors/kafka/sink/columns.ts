@@ -19,6 +19,25 @@ const TEXT = [VARCHAR, ENUM];
 const BYTES = [...TEXT, BLOB];
 const WHOLE_NUMBERS = [TINYINT, SMALLINT, INTEGER, BIGINT, UTINYINT, USMALLINT, UINTEGER, UBIGINT];
 
+const RECORD_PARTS = ['topic', 'partition', 'key', 'value', 'headers'];
+const WHOLE_ROW =
+  'To send each row as JSON, give that column another name, or select only to_json of the whole row AS value.';
+
+const besideValue = (columns: Column[]): Column[] =>
+  columns.filter(({ name }) => !RECORD_PARTS.includes(name.toLowerCase()));
+
+function listOf(columns: Column[]): string {
+  const names = columns.slice(0, 5).map(({ name }) => name);
+  return names.join(', ') + (columns.length > names.length ? ` and ${columns.length - names.length} more` : '');
+}
+
+/** A warning, if the output has columns that no part of a record takes. Spark leaves them out in silence. */
+export function describeLeftOut(columns: Column[], { value }: RecordColumns): string | undefined {
+  const others = besideValue(columns);
+  if (!value || others.length === 0) return undefined;
+  return `The Kafka sink sends the column ${value.name} as the whole message, and so leaves out ${listOf(others)}. ${WHOLE_ROW} If it is meant so, do not select the others.`;
+}
+
 /** Where values are written under a schema, `value` is a column like any other. */
 export function findRecordColumns(columns: Column[], options: SinkOptions): RecordColumns {
   const hasTopicOption = options.topic !== undefined;
@@ -29,6 +48,16 @@ export function findRecordColumns(columns: Column[], options: SinkOptions): Reco
     if (!column || types.includes(column.type.typeId)) return column;
     const fix = `Select CAST(${quoteName(column.name)} AS ${cast}) AS ${name}, or give the column another name.`;
     throw new PipelineError(['sink'], `The Kafka sink's ${name} column must be ${wanted}, not ${column.type}. ${fix}`);
+  }
+
+  function valueColumn(): Column | undefined {
+    const column = named('value');
+    const others = besideValue(columns);
+    // A cast would pass, and would lose the other columns.
+    if (!column || others.length === 0 || BYTES.includes(column.type.typeId))
+      return typed('value', BYTES, 'STRING or BINARY', 'STRING');
+    const problem = `The Kafka sink sends a column named value as the whole message, without ${listOf(others)}, and this one is ${column.type}.`;
+    throw new PipelineError(['sink'], `${problem} ${WHOLE_ROW}`);
   }
 
   const topic = hasTopicOption ? undefined : typed('topic', TEXT, 'STRING', 'STRING');
@@ -43,7 +72,7 @@ export function findRecordColumns(columns: Column[], options: SinkOptions): Reco
     topic,
     partition: typed('partition', WHOLE_NUMBERS, 'a whole number', 'INT'),
     key: options.keyFormat ? named('key') : typed('key', BYTES, 'STRING or BINARY', 'STRING'),
-    value: options.valueFormat === 'json' ? typed('value', BYTES, 'STRING or BINARY', 'STRING') : undefined,
+    value: options.valueFormat === 'json' ? valueColumn() : undefined,
     headers: headers && { ...headers, valueType: headerValueType(headers.type) },
   };
 }

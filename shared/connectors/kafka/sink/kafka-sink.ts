@@ -5,7 +5,7 @@ import { once } from '../../../support/once.ts';
 import { createCluster } from '../client/cluster.ts';
 import { checkWriterRights } from '../client/rights.ts';
 import { CODEC_NAMES, loadBatchCodec } from '../records/codecs.ts';
-import { findRecordColumns } from './columns.ts';
+import { describeLeftOut, findRecordColumns } from './columns.ts';
 import { hasReached, peekAtLedger, settledLedger } from './ledger.ts';
 import { isEncoded, isTopicName, type SinkOptions, writerIdOf } from './options.ts';
 import { isEpochOver, startProducer, type TransactionalProducer } from './producer.ts';
@@ -24,6 +24,10 @@ const HAS_LEDGER = 'kafka-ledger';
 
 export async function createKafkaSink(options: SinkOptions, context: SinkContext): Promise<Sink> {
   const columns = findRecordColumns(context.columns, options);
+  const warnOfLeftOut = once(async () => {
+    const warning = describeLeftOut(context.columns, columns);
+    if (warning) context.logger.warn(warning);
+  });
   const staging = isEncoded(options)
     ? await (await import('./encoded-records.ts')).encodedStaging(columns, options, context)
     : plainStaging(columns, context);
@@ -117,6 +121,7 @@ export async function createKafkaSink(options: SinkOptions, context: SinkContext
   });
 
   async function write(task: SealedTask): Promise<void> {
+    await warnOfLeftOut();
     if (task.rowCount === 0) return;
     const last = kept;
     if (last) {
@@ -149,6 +154,7 @@ export async function createKafkaSink(options: SinkOptions, context: SinkContext
 
   return {
     async check() {
+      await warnOfLeftOut();
       await partitionCounter()(options.topic === undefined ? [] : [options.topic]);
       await cluster.attempt(() => checkWriterRights(cluster, writerId, options.topic));
       await peekAtLedger(cluster, writerId);

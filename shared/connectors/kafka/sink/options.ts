@@ -18,7 +18,7 @@ const shape = {
     .describe('The topic to write to. It overrides a `topic` column.'),
   valueFormat: keyword(['json', 'avro', 'protobuf'])
     .default('json')
-    .describe('How a row is written. Under `json`, a `value` column is sent as it is.'),
+    .describe('How a row is written. Under `json`, a `value` column is sent as it is, and alone.'),
   keyFormat: keyword(['avro', 'protobuf']).optional().describe('How the `key` column is written. Default: as it is.'),
   ...registryShape,
   schemaFile: text()
@@ -62,8 +62,7 @@ export const sinkOptions = z
   .catchall(
     refuseOthers(shape, {
       'kafka.key.serializer': 'give the key column as STRING or BINARY, or use keyFormat',
-      'kafka.value.serializer':
-        'give the value column as STRING or BINARY, or leave it out to send JSON or the valueFormat',
+      'kafka.value.serializer': 'remove it, and each row goes as JSON or in the valueFormat',
       'kafka.partitioner.class': 'Java classes cannot run here; compute a partition column in sql',
       'kafka.interceptor.classes': 'Java classes cannot run here; use a listener or a transform',
       'kafka.transactional.id': 'it must differ for each checkpoint; use transactionalIdPrefix',

@@ -77,11 +77,29 @@ describe('columns', () => {
 
   it.each([
     ['SELECT 1 AS value', /value column must be STRING or BINARY, not INTEGER/],
+    ["SELECT 'a' AS sensor, 1 AS value", /without sensor, and this one is INTEGER. (?!.*CAST).*another name/],
     ['SELECT 1.5 AS key', /key column must be/],
     [`SELECT '1' AS "partition"`, /partition column must be a whole number/],
     ["SELECT ['a'] AS headers", /headers column must be a list of key and value/],
   ])('of the wrong type are refused at once: %s', async (sql, message) => {
     await expect(openSink({ topic: 't' }, sql)).rejects.toThrow(message);
+  });
+
+  it.each([
+    [
+      "SELECT 'k' AS key, 'a' AS sensor, 'v' AS Value, 1 AS time",
+      [expect.stringContaining('leaves out sensor, time.')],
+    ],
+    ["SELECT 'k' AS key, 'v' AS value, 't' AS topic", []],
+    ["SELECT 'a' AS sensor, 'v' AS reading", []],
+  ])('that value would leave out are warned of once: %s', async (sql, expected) => {
+    const warnings = [];
+    const logger = { info() {}, warn: (message) => warnings.push(message) };
+    const sink = await openSink({ topic: await createTopic() }, sql, { logger });
+    await sink.check();
+    expect(warnings).toEqual(expected);
+    await sink.write(await sink.task());
+    expect(warnings).toEqual(expected);
   });
 
   it('or the options must name a topic that exists', async () => {
