@@ -10,6 +10,6 @@ test('each input has one fate under 20 scripts of faults', async () => {
   for (let seed = 1; seed <= 20; seed++) expect((await simulate(seed, database)).script).not.toEqual([]);
 });
 
-test('a seed always gives the same script', async () => {
-  expect((await simulate(7, database)).script).toEqual((await simulate(7, database)).script);
+test.each([7, 9])('seed %i always gives the same script', async (seed) => {
+  expect((await simulate(seed, database)).script).toEqual((await simulate(seed, database)).script);
 });

@@ -2,8 +2,10 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { outputTo } from '../../shared/checkpoint/tasks.ts';
 import { scanParquet } from '../../shared/sql/quote.ts';
 import { withScratch } from '../../shared/support/scratch.ts';
+import { FATES, namesByTable } from './sinks.ts';
 import { LOOKUP_TTL_MS, POISON, UNOWNED } from './world.ts';
 
 const canonical = (rows) =>
@@ -24,18 +26,67 @@ async function tableOf(world, session, version) {
   return rows;
 }
 
-/** `letters` are the dead letters that still wait, as text. */
+const withoutServed = ({ served: _, ...row }) => row;
+
+/** Compares what each sink took of a batch's `output`, and of its own dead letters. Returns those that now wait. */
+function checkSinks(world, { commit, plan, version }, output, waiting, aggregates) {
+  const { batchId } = commit;
+  const names = namesByTable(version.document);
+  const facts = { tag: Number(version.overrides.tag ?? 0), isRedrive: plan.redriveThrough !== undefined };
+  const redriven = waiting.filter((letter) => letter.batchId <= (plan.redriveThrough ?? -1));
+  const isKept = ({ table }) => aggregates || !names[table];
+  const added = redriven.filter(isKept);
+
+  for (const table of Object.keys(FATES)) {
+    const name = names[table];
+    const tasks = world.written.filter((task) => task.batchId === batchId && task.table === table);
+    const written = canonical(tasks.flatMap(({ rows }) => rows).map(withoutServed));
+    const own = redriven.filter((letter) => letter.table === table && !isKept(letter)).map(({ row }) => row);
+    const fated = (fate) => (name ? [...own, ...output] : []).filter((row) => FATES[table](row, facts) === fate);
+    const expected = canonical(fated('written'));
+    const isLeftOut = commit.sinks[name]?.unwritten !== undefined;
+    for (const stage of isLeftOut ? ['sql'] : ['sql', 'sink'])
+      added.push(...fated(stage).map((row) => ({ table, stage, row })));
+    if (isLeftOut) {
+      assert.ok(world.removed.has(`${table}.${batchId}`), `batch ${batchId} left out ${table}, which was not removed`);
+      assert.deepEqual(
+        written,
+        expected.filter((row) => written.includes(row)),
+        `batch ${batchId} repeats in ${table}`,
+      );
+    } else assert.deepEqual(written, expected, `batch ${batchId} wrote other rows to ${table} than the reference`);
+    if (!name) continue;
+    assert.deepEqual(
+      [commit.sinks[name].output, commit.sinks[name].deadLetters],
+      [isLeftOut ? 0 : expected.length, added.filter((letter) => letter.table === table).length],
+      `the counts of ${table} in batch ${batchId}`,
+    );
+  }
+  const rest = waiting.filter((letter) => !redriven.includes(letter));
+  return { redriven: redriven.length, waiting: [...rest, ...added.map((letter) => ({ ...letter, batchId }))] };
+}
+
+/** `letters` are the dead letters that still wait. */
 export async function checkWorld(world, { pipeline, aggregates, looksUp, skewMs }, session, letters) {
   const tables = new Map();
   const groups = new Map();
   const fates = new Map();
   let waiting = [];
+  let ofSinks = { redriven: 0, waiting: [] };
 
-  for (const { commit, plan, version } of world.history) {
+  for (const batch of world.history) {
+    const { commit, plan, version } = batch;
     const written = world.written.filter(({ batchId }) => batchId === commit.batchId).flatMap(({ rows }) => rows);
     const announced = world.announced.get(commit.batchId);
-    for (const { index, rows } of announced ? world.written.filter(({ batchId }) => batchId === commit.batchId) : [])
-      assert.equal(announced[index] ?? 0, rows.length, `batch ${commit.batchId} repeats rows that were not announced`);
+    const names = namesByTable(version.document);
+    for (const { table, index, given } of announced
+      ? world.written.filter(({ batchId }) => batchId === commit.batchId)
+      : [])
+      assert.equal(
+        announced[index] ? outputTo(names[table], announced[index]) : 0,
+        given,
+        `batch ${commit.batchId} repeats rows that were not announced`,
+      );
     if (commit.givenUp?.includes(commit.batchId)) continue;
     if (commit.abandoned) {
       assert.deepEqual(written, [], `batch ${commit.batchId} was abandoned, yet wrote rows`);
@@ -81,20 +132,18 @@ export async function checkWorld(world, { pipeline, aggregates, looksUp, skewMs 
         items: groups.get(k),
       }));
     }
-    assert.deepEqual(
-      canonical(written.map(({ served: _, ...row }) => row)),
-      canonical(expected),
-      `batch ${commit.batchId} wrote other rows than the reference`,
-    );
-    for (const { k, served } of looksUp ? written : []) {
+    ofSinks = checkSinks(world, batch, expected, ofSinks.waiting, aggregates);
+    // The other tables also take dead letters, with answers of their time.
+    const fresh = world.written.filter(({ batchId, table }) => batchId === commit.batchId && table === 'main');
+    for (const { k, served } of looksUp ? fresh.flatMap(({ rows }) => rows) : []) {
       assert.equal(served === null, k === UNOWNED, `batch ${commit.batchId} took a failed lookup of ${k} for a miss`);
       const oldest = plan.plannedAt - LOOKUP_TTL_MS - skewMs / 2;
       assert.ok((served ?? oldest) >= oldest, `batch ${commit.batchId} used an answer for ${k} past its ttl`);
     }
-    const deadLetters = waiting.filter(({ batchId }) => batchId === commit.batchId).length;
+    const deadLetters = [...waiting, ...ofSinks.waiting].filter(({ batchId }) => batchId === commit.batchId).length;
     assert.deepEqual(
       [commit.counts.input, commit.counts.dropped, commit.counts.deadLetters],
-      [input.length, dropped, deadLetters],
+      [input.length + ofSinks.redriven, dropped, deadLetters],
       `the counts of batch ${commit.batchId}`,
     );
   }
@@ -108,5 +157,12 @@ export async function checkWorld(world, { pipeline, aggregates, looksUp, skewMs 
     world.written.every(({ batchId }) => batchId < world.history.length),
     'rows were written for a batch that never committed',
   );
-  assert.deepEqual(letters.sort(), waiting.map(({ message }) => message.text).sort(), 'the dead letters');
+  assert.deepEqual(
+    canonical(letters.map(({ text, sink, stage }) => (sink ? [sink, stage, withoutServed(JSON.parse(text))] : text))),
+    canonical([
+      ...waiting.map(({ message }) => message.text),
+      ...ofSinks.waiting.map(({ table, stage, row }) => [table, stage, row]),
+    ]),
+    'the dead letters',
+  );
 }

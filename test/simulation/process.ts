@@ -26,7 +26,9 @@ export async function startProcess({ name, world, random, scenario, database, no
   let yieldControl = () => {};
 
   async function act(call, isWrite, effect) {
-    if (!frozen && random() < process.faultRate * 3) {
+    // The moments between sinks are few, so they get more than their share.
+    const rate = process.faultRate * (scenario.hasSinks && /sink\.write|-sink-/.test(call) ? 4 : 1);
+    if (!frozen && random() < rate * 3) {
       note(`${name} freezes before ${call}`);
       frozen = { batchId: world.history.length };
       frozen.thawed = new Promise((resolve) => {
@@ -38,8 +40,7 @@ export async function startProcess({ name, world, random, scenario, database, no
     if (process.dead) throw new Error('dead');
 
     const faults = isWrite ? ['crash before', 'crash after', 'timeout after', 'throttled at'] : ['throttled at'];
-    const fault =
-      random() < process.faultRate * (isWrite ? 2 : 0.3) ? faults[Math.floor(random() * faults.length)] : undefined;
+    const fault = random() < rate * (isWrite ? 2 : 0.3) ? faults[Math.floor(random() * faults.length)] : undefined;
     const result = !fault || fault.endsWith('after') ? effect() : undefined;
     if (!fault) return result;
     note(`${name}: ${fault} ${call}`);

@@ -8,6 +8,7 @@ import { waitingDeadLetters } from '../../shared/checkpoint/dead-letter-store.ts
 import { adopt, proposeDeclared } from '../../shared/runtime/adopt.ts';
 import { checkWorld } from './checker.ts';
 import { startProcess } from './process.ts';
+import { namesByTable, pickSinks } from './sinks.ts';
 import { createWorld, KEYS, LOOKUP_TTL_MS, POISON } from './world.ts';
 
 const signal = new AbortController().signal;
@@ -33,7 +34,7 @@ const OWNERS = {
   retries: 0,
 };
 
-function scenarioOf(pick, sabotage, mayLookUp) {
+function scenarioOf(pick, sabotage, { mayLookUp, hasSinks }) {
   const aggregates = pick([false, false, false, true]);
   const looksUp = mayLookUp && !aggregates;
   const value = 'CAST(bonus AS INT) + CAST(v AS INT) + 1000 * generation + 1000000 * $tag';
@@ -41,6 +42,7 @@ function scenarioOf(pick, sabotage, mayLookUp) {
     sabotage,
     aggregates,
     looksUp,
+    hasSinks,
     faultRate: pick([0.01, 0.02, 0.04]),
     skewMs: pick([0, 0, 3000, 600_000]),
     // Short scripts meet most faults at a fraction of the cost. Long ones reach a purge.
@@ -88,7 +90,10 @@ async function execution(runtime, random) {
 export async function simulate(seed, database, sabotage = undefined) {
   const random = seeded(seed);
   const pick = (choices) => choices[Math.floor(random() * choices.length)];
-  const scenario = scenarioOf(pick, sabotage, !sabotage && seed % 4 === 0);
+  const scenario = scenarioOf(pick, sabotage, {
+    mayLookUp: !sabotage && seed % 4 === 0,
+    hasSinks: sabotage ? sabotage === 'sink id' : seed % 3 === 0,
+  });
   const world = createWorld(sabotage);
   const script = [];
   const note = (line) => script.push(line);
@@ -130,11 +135,17 @@ export async function simulate(seed, database, sabotage = undefined) {
     await workers[index].advance((runtime) => job(runtime, random));
   }
 
-  const setTag = (tag) =>
-    adopt(operator.runtime, async (current) => ({
-      ...proposeDeclared(declaration, current, 'set'),
+  const { sink: first, ...withoutSink } = declaration.document;
+  const inForce = { tag: 0, sinks: scenario.hasSinks ? pickSinks(pick, scenario) : { sink: first } };
+  function change(keys) {
+    const { tag, sinks } = Object.assign(inForce, keys);
+    for (const table of ['odd', 'picky'])
+      if (!namesByTable(sinks)[table]) world.removed.add(`${table}.${world.history.length}`);
+    return adopt(operator.runtime, async (current) => ({
+      ...proposeDeclared({ ...declaration, document: { ...withoutSink, ...sinks } }, current, 'set'),
       settings: { tag: String(tag) },
     }));
+  }
   const toSpoil = pick([
     ['c', 'a'],
     ['b', 'd'],
@@ -175,7 +186,16 @@ export async function simulate(seed, database, sabotage = undefined) {
         const current = await pipeline((await checkpoint.control.current()).pipelineVersion);
         await (await rules.keeper(current)).refresh(rules.table(current, current.rules.at(-1)));
       }),
-    'pipeline change': () => setTag(pick([1, 2, 3])),
+    'pipeline change': () => change({ tag: pick([1, 2, 3]) }),
+    'sinks change': () => change({ sinks: pickSinks(pick, scenario) }),
+    async 'sink outage'() {
+      const table = pick(['main', 'odd', 'odd', 'picky', 'picky']);
+      if (world.down.delete(table)) return;
+      world.down.add(table);
+      events.input();
+      await work(0);
+      if (random() < 0.5) await events['sinks change']();
+    },
     abandon: () => work(workers[0].busy ? 1 : 0, abandon),
     async redrive() {
       const through = (await waitingDeadLetters(checkpoint)).at(-1)?.batchId;
@@ -196,10 +216,11 @@ export async function simulate(seed, database, sabotage = undefined) {
     'redrive',
     'abandon',
     'abandon',
+    ...(scenario.hasSinks ? [...Array(5).fill('sinks change'), ...Array(4).fill('sink outage'), 'redrive'] : []),
   ];
 
   try {
-    await setTag(0);
+    await change({});
     // In some runs one worker is seldom woken, so that it sleeps through commits and purges.
     const turns = pick([
       [0, 1],
@@ -215,6 +236,8 @@ export async function simulate(seed, database, sabotage = undefined) {
 
     note('the faults stop');
     world.ruleFault = undefined;
+    // A sink that has been removed stays down.
+    for (const table of Object.keys(namesByTable(inForce.sinks))) world.down.delete(table);
     world.now += 3_600_000;
     for (const worker of workers) worker.faultRate = 0;
     const drainer = workers.find(({ dead, busy }) => !dead && !busy) ?? operator;
@@ -228,16 +251,18 @@ export async function simulate(seed, database, sabotage = undefined) {
 
     const surprise = everyProcess
       .flatMap(({ errors }) => errors)
-      .find((error) => !/^(simulated|dead)/.test(error.message) && !error.code?.startsWith('RULES_'));
+      .find((error) => !/^(sinks\.\w+: )?(simulated|dead)/.test(error.message) && !error.code?.startsWith('RULES_'));
     if (surprise && !sabotage) throw surprise;
     const letters = [];
     for (const blob of (await waitingDeadLetters(checkpoint)).flatMap(({ blobs }) => blobs)) {
-      for await (const { value } of checkpoint.deadLetters.read(blob))
-        letters.push(Buffer.from(value, 'base64').toString());
+      for await (const { value, sink, stage } of checkpoint.deadLetters.read(blob))
+        letters.push({ text: Buffer.from(value, 'base64').toString(), sink, stage });
     }
     const session = await database.session('UTC');
     await checkWorld(world, scenario, session, letters).finally(() => session.close());
     for (const by of world.withdrawn.values()) note(`a ${by} has rejected a version`);
+    for (const { commit } of world.history)
+      if (Object.values(commit.sinks ?? {}).some(({ unwritten }) => unwritten)) note('a removed sink was left out');
     return { script, batches: world.history.length, messages: nextId };
   } catch (cause) {
     const { pipeline: _, ...settings } = scenario;

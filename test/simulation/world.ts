@@ -1,6 +1,7 @@
 // All that lies outside the engine: the stream, the rule service, the destination and the checkpoint.
-import { defineRuleLoader, defineSink, defineSource, MillraceError, z } from '../../index.ts';
+import { defineRuleLoader, defineSource, MillraceError, z } from '../../index.ts';
 import { memoryStores } from './memory-stores.ts';
+import { ledgerSink } from './sinks.ts';
 
 export const KEYS = ['a', 'b', 'c', 'd'];
 /** A rule's `bonus` on which the SQL fails. */
@@ -18,10 +19,14 @@ export function createWorld(sabotage) {
     /** Every table that the rule service has served and the gate takes, by generation. */
     ruleTables: [KEYS.slice(0, 2).map((k) => ({ k, generation: 0, bonus: '0' }))],
     ruleFault: undefined,
-    /** What the sink has taken: `{ batchId, index, rows }` for each task. */
+    /** What the sinks have taken: `{ table, batchId, index, rows, given }` for each task. */
     written: [],
     ledger: new Set(),
-    /** By batch id: the rows of each task that `abandon` said may repeat. */
+    /** The tables that cannot be written to. */
+    down: new Set(),
+    /** Each batch that was open while the pipeline in force lacked a table, as `table.batchId`. */
+    removed: new Set(),
+    /** By batch id: the output of each task that `abandon` said may repeat. */
     announced: new Map(),
     /** Each commit as it first landed, with its plan, its pipeline, and the rule snapshots by version. */
     history: [],
@@ -55,7 +60,8 @@ export function observe(world, store, method, [name, key, value], result) {
 }
 
 /** The connectors of one process. `act(name, isWrite, effect)` is where its faults strike. */
-export function connectorsOf(world, act, { perBatch, sabotage }) {
+export function connectorsOf(world, act, scenario) {
+  const { perBatch } = scenario;
   const base = { description: 'Simulated.', options: z.object({}) };
   const source = defineSource({
     ...base,
@@ -119,21 +125,5 @@ export function connectorsOf(world, act, { perBatch, sabotage }) {
     }),
   });
 
-  const sink = defineSink({
-    ...base,
-    name: 'ledger',
-    open: () => ({
-      async write(task) {
-        const rows = [];
-        for await (const some of task.rows()) rows.push(...some);
-        await act('sink.write', true, () => {
-          const name = `${task.batchId}.${task.index}`;
-          if (world.ledger.has(name) && sabotage !== 'idempotence') return;
-          world.ledger.add(name);
-          world.written.push({ batchId: task.batchId, index: task.index, rows });
-        });
-      },
-    }),
-  });
-  return { sources: [source], ruleLoaders: [ruleLoader], sinks: [sink] };
+  return { sources: [source], ruleLoaders: [ruleLoader], sinks: [ledgerSink(world, act, scenario)] };
 }

@@ -18,12 +18,14 @@ test.each([1, 101])('each input has one fate under 100 scripts of faults, from s
     'given up after',
     'a trial has rejected',
     'a batch has rejected',
+    'sink.write picky',
+    'a removed sink was left out',
   ]) {
     expect(lines.join(), fault).toContain(fault);
   }
 });
 
-test.each(['put-if-absent', 'rule pin', 'idempotence', 'fall-back'])(
+test.each(['put-if-absent', 'rule pin', 'idempotence', 'fall-back', 'sink id'])(
   'the check fails with the %s taken out',
   async (safeguard) => {
     async function search() {
