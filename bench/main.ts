@@ -22,6 +22,7 @@ import { rough } from './scenarios/rough.ts';
 import { ruleReload } from './scenarios/rule-reload.ts';
 import { ruleTrial } from './scenarios/rule-trial.ts';
 import { shapes } from './scenarios/shapes.ts';
+import { sinks } from './scenarios/sinks.ts';
 import { smallBatch } from './scenarios/small-batch.ts';
 import { start } from './scenarios/start.ts';
 import { state } from './scenarios/state.ts';
@@ -41,6 +42,7 @@ const SCENARIOS: Record<string, Scenario> = {
   conditions,
   'large-rules': largeRules,
   lookup,
+  sinks,
   'kafka-to-kafka': kafkaToKafka,
   'kafka-to-mysql': kafkaToMysql,
   'kafka-to-postgres': kafkaToPostgres,

@@ -48,6 +48,7 @@ export async function createScene(setting: Setting, destination: Destination, ba
     rules: { sensors: { format: 'mysql', url: database.url, table: 'sensors', key: 'id', match: 'sensor', ttl: '1s' } },
     sql: 'SELECT n, text, label FROM input',
     sink: destination.sink,
+    sinks: destination.sinks,
     // Both runners wake on the same tick, so they race for every batch. Purges happen among the faults too.
     trigger: '50ms',
     retainBatches: 5,

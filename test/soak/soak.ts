@@ -71,7 +71,16 @@ export async function soak(options: SoakOptions): Promise<SoakReport> {
   const kafka = await startKafkaPeer(options.brokers);
   try {
     return await withScratch(async (folder) => {
-      const setting = { name, folder, kafka, database: { url, pool }, behindProxy, timeoutMs, kafkaTimeouts };
+      const setting = {
+        name,
+        folder,
+        records: options.records,
+        kafka,
+        database: { url, pool },
+        behindProxy,
+        timeoutMs,
+        kafkaTimeouts,
+      };
       const destination: Destination = await DESTINATIONS[options.sink](setting);
       return runFaults(setting, destination, options).finally(() => destination.close?.());
     });

@@ -1,8 +1,9 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PutItemCommand } from '@aws-sdk/client-dynamodb';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { parse, stringify } from 'yaml';
 import { openStores } from '../../../shared/checkpoint/stores/open-stores.ts';
 import { createCluster } from '../../../shared/connectors/kafka/client/cluster.ts';
 import { sinkOptions } from '../../../shared/connectors/kafka/sink/options.ts';
@@ -46,15 +47,24 @@ describe('what format 1 stored', () => {
     await expectEachOnce(workspace);
   });
 
-  it("in MySQL's ledger keeps a task from being written again, and its source position finds a late row", async () => {
-    const { url, query, drop } = await createDatabase(mariadb, 'fixture');
-    onTestFinished(drop);
-    for (const statement of stored('to-mysql/database.sql').split(';\n').filter(Boolean)) await query(statement);
-    await query('INSERT INTO numbers VALUES (4)');
-    vi.stubEnv('FIXTURE_MYSQL_URL', url);
-    await restore('to-mysql').run({ availableNow: true });
-    expect((await query('SELECT value FROM output ORDER BY 1')).map(({ value }) => value)).toEqual(numbers(1, 25));
-  });
+  it.each(['sink', 'sinks'])(
+    "in MySQL's ledger keeps a task from being written again, and its source position finds a late row, under %s",
+    async (key) => {
+      const { url, query, drop } = await createDatabase(mariadb, 'fixture');
+      onTestFinished(drop);
+      for (const statement of stored('to-mysql/database.sql').split(';\n').filter(Boolean)) await query(statement);
+      await query('INSERT INTO numbers VALUES (4)');
+      vi.stubEnv('FIXTURE_MYSQL_URL', url);
+      const workspace = restore('to-mysql');
+      if (key === 'sinks') {
+        const path = join(workspace.checkpoint, '../to-mysql.yaml');
+        const { sink, ...rest } = parse(readFileSync(path, 'utf8'));
+        writeFileSync(path, stringify({ ...rest, sinks: { copy: { format: 'memory' }, table: sink } }));
+      }
+      await workspace.run({ availableNow: true });
+      expect((await query('SELECT value FROM output ORDER BY 1')).map(({ value }) => value)).toEqual(numbers(1, 25));
+    },
+  );
 
   it("in Kafka's ledger keeps a task from being written again", async () => {
     const { values, groupOffsets } = JSON.parse(stored('to-kafka/broker.json'));

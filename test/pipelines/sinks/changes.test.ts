@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { abandon } from '../../../cli/verbs/abandon.ts';
-import { set } from '../../../cli/verbs/control.ts';
+import { apply, set } from '../../../cli/verbs/control.ts';
 import { recover } from '../../../cli/verbs/recover.ts';
+import { commitBatch } from '../../../functions/sink/step.ts';
 import { foreachBatch } from '../../../index.ts';
 import { failureOf, records, sinksJob, store } from './stores.ts';
 
@@ -65,6 +66,19 @@ test('it can be removed with the batch open, and added again', async () => {
     [0, 1, 2, 3, 4, 5],
     [0, 1, 5],
   ]);
+});
+
+test('a removed sink that never answers holds the batch only for a while', async () => {
+  const { job, second } = await heldBySecond({ sinks: { near: store('near'), far: FAR } });
+  Object.assign(second, { failsFrom: undefined, stalled: new Promise(() => {}) });
+  await job.change({ sinks: { near: store('near') } }).verb(apply);
+  let outcome;
+  await job.verb(async ({ open, signal }) => {
+    const clock = { now: Date.now, sleep: async () => {} };
+    outcome = await commitBatch(await open('write', { clock }), 1, signal);
+  });
+  expect(outcome.commit.sinks.far.unwritten).toBe(3);
+  expect(job.warnings.at(-1)).toMatch(/It took over 20 seconds/);
 });
 
 test('a removed sink that works still gets the open batch whole, and an added one begins with the next', async () => {

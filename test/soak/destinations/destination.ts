@@ -15,8 +15,9 @@ export interface Reader {
 }
 
 export interface Destination {
-  /** The pipeline's `sink`. */
-  sink: Record<string, unknown>;
+  /** The pipeline's `sink`, or its `sinks`. */
+  sink?: Record<string, unknown>;
+  sinks?: Record<string, unknown>;
   /** A reader that starts at the beginning. */
   reader(): Reader;
   /** Whether a write has begun and is not final, given how many records the checkpoint has committed. */
@@ -35,6 +36,7 @@ export interface Setting {
   /** Unique to the run. */
   name: string;
   folder: string;
+  records: number;
   kafka: KafkaPeer;
   /** `url` leads through the proxy, and `pool` does not. */
   database: { url: string; pool: Pool };

@@ -27,7 +27,7 @@ export function pipelinesOn(page, markdown) {
       folder: join(ROOT, dirname(page)),
       text: block.replace(new RegExp(`^${indent}`, 'gm'), ''),
     }))
-    .filter(({ text }) => ['name', 'source', 'sink'].every((key) => new RegExp(`^${key}:`, 'm').test(text)));
+    .filter(({ text }) => ['name', 'source', 'sinks?'].every((key) => new RegExp(`^${key}:`, 'm').test(text)));
 }
 
 export const documented = [...filesIn('.', false), ...filesIn('docs', false), ...filesIn('examples', true)]
