@@ -72,12 +72,11 @@ test('a removed sink that never answers holds the batch only for a while', async
   const { job, second } = await heldBySecond({ sinks: { near: store('near'), far: FAR } });
   Object.assign(second, { failsFrom: undefined, stalled: new Promise(() => {}) });
   await job.change({ sinks: { near: store('near') } }).verb(apply);
-  let outcome;
   await job.verb(async ({ open, signal }) => {
     const clock = { now: Date.now, sleep: async () => {} };
-    outcome = await commitBatch(await open('write', { clock }), 1, signal);
+    await commitBatch(await open('write', { clock }), 1, signal);
   });
-  expect(outcome.commit.sinks.far.unwritten).toBe(3);
+  expect((await (await job.checkpoint()).batches.commit(1)).sinks.far.unwritten).toBe(3);
   expect(job.warnings.at(-1)).toMatch(/It took over 20 seconds/);
 });
 
