@@ -13,6 +13,7 @@ export interface Result {
 
 /** One connection. It runs one statement at a time, and is not used again after an error that was let through. */
 export interface Connection extends Pooled {
+  readonly socketTimeout: number;
   /** Takes a single statement. */
   query(sql: string, parameters?: unknown[]): Promise<Result>;
   /** The same, with each row as an object. */
@@ -120,6 +121,7 @@ export async function connect(settings: ServerSettings, ssl: ConnectionOptions |
   }
 
   return {
+    socketTimeout: settings.socketTimeout,
     // The extended protocol refuses a second statement, which could end the read-only transaction.
     query: (text, values) =>
       client.query({ text, values, rowMode: 'array', queryMode: 'extended' } as pg.QueryArrayConfig),

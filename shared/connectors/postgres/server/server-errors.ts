@@ -86,6 +86,8 @@ function fixOnTheWay(error: unknown): string | undefined {
   if (/ alert /.test(messageOf(error))) return 'Check that the server trusts the authority that signed sslCert.';
   if (/certificate/i.test(messageOf(error)))
     return "Check that sslCa signed the server's certificate, for the host in url.";
+  if (/Query read timeout/.test(messageOf(error)))
+    return 'No answer came within socketTimeout. Check the network, and pg_stat_activity for what blocks the statement.';
   if (/password/i.test(messageOf(error))) return 'Set password.';
   if (codeOf(error) !== 'ENOTFOUND' && !isDisconnection(error)) return undefined;
   return 'Check the host and port in url, and that the server is up and can be reached from here.';

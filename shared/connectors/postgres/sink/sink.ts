@@ -10,6 +10,7 @@ import { findTable, type Table } from './catalog.ts';
 import { createTable, tableDefinition } from './create-table.ts';
 import { locatorOf } from './locate.ts';
 import { requireRights, requireWritable } from './rights.ts';
+import { endStalledWriters, markOf } from './stalled.ts';
 import { writerFor } from './writer.ts';
 
 function objection({ kind, isLogged }: Table, name: TableName, role: string): string | undefined {
@@ -21,6 +22,8 @@ function objection({ kind, isLogged }: Table, name: TableName, role: string): st
 }
 
 function dialectOf(options: DatabaseSinkOptions, context: ConnectorContext): SinkDialect<Connection, Table> {
+  const mark = markOf(context.pipelineId);
+  const used = new WeakSet<Connection>();
   let hasWarned = false;
   return {
     pool: createClient(options, context, { path: ['sink'], code: 'SINK_FAILED' }),
@@ -43,9 +46,14 @@ function dialectOf(options: DatabaseSinkOptions, context: ConnectorContext): Sin
           `${target.name.label} is unlogged. A crash empties it, and its rows are not written again.`,
         );
       }
-      return writerFor(connection, target, context.timeZone);
+      return writerFor(connection, target, context.timeZone, mark);
     },
-    begin: (connection) => connection.beginWriting(),
+    async begin(connection) {
+      // A wait for the ledger times out, and the retry comes with a new connection.
+      if (!used.has(connection)) await endStalledWriters(connection, mark);
+      used.add(connection);
+      await connection.beginWriting();
+    },
   };
 }
 

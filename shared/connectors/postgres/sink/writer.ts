@@ -48,7 +48,7 @@ function nullsAreEqual({ table, key }: Target): boolean {
   );
 }
 
-export function writerFor(connection: Connection, target: Target, timeZone: string): Writer {
+export function writerFor(connection: Connection, target: Target, timeZone: string, mark: string): Writer {
   const { name, table, columns, key, output } = target;
   for (const { from, to } of columns.filter((column) => !fits(column.from, column.to))) {
     const problem = `${name.label}.${to.name} is a ${to.declaration}, which cannot take a ${from.type}.`;
@@ -73,7 +73,8 @@ export function writerFor(connection: Connection, target: Target, timeZone: stri
     const sql = `COPY ${name.sql} (${statements.columnList(columns)}) FROM STDIN (FORMAT csv)`;
     return {
       text: `concat(${fields.join(", ',', ")}, chr(10))`,
-      run: (piece) => attempt(piece, () => connection.run(`SAVEPOINT piece; ${sql}; RELEASE piece`, piece.bytes)),
+      run: (piece) =>
+        attempt(piece, () => connection.run(`${mark} SAVEPOINT piece; ${sql}; RELEASE piece`, piece.bytes)),
     };
   }
 
@@ -84,7 +85,7 @@ export function writerFor(connection: Connection, target: Target, timeZone: stri
       run: (piece, nulls) =>
         attempt(piece, async () => {
           await connection.run('SAVEPOINT piece');
-          await connection.query(sqlFor(nulls), [`[${piece.bytes.subarray(0, -1).toString()}]`]);
+          await connection.query(`${mark} ${sqlFor(nulls)}`, [`[${piece.bytes.subarray(0, -1).toString()}]`]);
           await connection.run('RELEASE piece');
         }),
     };

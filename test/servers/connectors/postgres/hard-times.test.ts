@@ -77,6 +77,21 @@ it('writes once when the answer to COMMIT is lost, or COMMIT lands late', async 
   expect([await ids(), proxy.counts]).toMatchObject([[0, 1, 2], { 'drop-reply': 1, late: 1 }]);
 });
 
+it("ends its own writer that stands still in a COPY, and no other pipeline's", async () => {
+  const proxy = createFaultProxy();
+  onTestFinished(proxy.close);
+  const proxied = `${urlOf({ ...server, ...(await proxy.forward(server.port)) })}?sslmode=disable`;
+  const shape = "SELECT 1 AS id, 'stuck' AS text";
+  for (const pipelineId of ['other', 'p1']) {
+    const held = proxy.aim('late', { at: (request) => request.includes('stuck') });
+    const frozen = await openSink({ ...options, url: proxied }, shape, { pipelineId });
+    frozen.write(await frozen.task(0)).catch(() => {});
+    await held.struck;
+  }
+  await (await openSink({ ...options, url: `${url}?socketTimeout=2` }, shape)).batch(0, shape);
+  expect([await ids(), await query('SELECT count(*) FROM pg_stat_progress_copy')]).toEqual([[1], [['1']]]);
+});
+
 it('writes in smaller statements under a statement_timeout, and blames no row for it', async () => {
   await query(`CREATE TABLE out (id int); ALTER ROLE CURRENT_USER SET statement_timeout = '1s';
     CREATE FUNCTION slow() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
