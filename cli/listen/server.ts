@@ -24,7 +24,7 @@ export interface Monitor extends HttpServer {
 /** A look reads the checkpoint and asks the source, so requests this close together share one. */
 const FRESH_MS = 1000;
 /** Under the default time-outs of a Kubernetes probe and of a Prometheus scrape. */
-const PATIENCE_MS = { healthz: 500, metrics: 7000 };
+const PATIENCE_MS = { probe: 500, scrape: 7000 };
 /** Until a look has taken this long, the one before it stands in. */
 const OVERDUE_MS = 30_000;
 
@@ -67,13 +67,13 @@ export async function serveMonitor(target: Target, address: Address): Promise<Mo
   async function replyTo(url: string): Promise<Reply> {
     const [path, query] = url.split('?');
     if (path === '/metrics') {
-      const body = metrics.render(await look(PATIENCE_MS.metrics), running?.heartbeat.current());
+      const body = metrics.render(await look(PATIENCE_MS.scrape), running?.heartbeat.current());
       return { status: 200, type: 'text/plain; version=0.0.4', body };
     }
     if (path !== '/healthz') return plainReply(404, 'There are /healthz and /metrics.');
-    const report = healthReport(await look(PATIENCE_MS.healthz), running?.heartbeat.current());
-    const status = healthCode(report, { strict: new URLSearchParams(query).has('strict') });
-    return { status, type: 'application/json', body: jsonLine(report) };
+    const strict = new URLSearchParams(query).has('strict');
+    const report = healthReport(await look(PATIENCE_MS[strict ? 'scrape' : 'probe']), running?.heartbeat.current());
+    return { status: healthCode(report, { strict }), type: 'application/json', body: jsonLine(report) };
   }
 
   const server = await serveReadOnly({ ...address, fix: 'Give --listen another.' }, ({ url = '' }) => replyTo(url));

@@ -1,4 +1,4 @@
-// The emulator does not report a workflow's executions, so these tests put the points that AWS would.
+// No workflow runs here, so the test puts the points that AWS would.
 import { CloudFormationClient, CreateStackCommand, waitUntilStackCreateComplete } from '@aws-sdk/client-cloudformation';
 import { CloudWatchClient, PutMetricDataCommand } from '@aws-sdk/client-cloudwatch';
 import { expect, test } from 'vitest';
