@@ -59,9 +59,9 @@ function connective(operator: string, settled: boolean): Entry {
   return lazy('boolean, boolean...', (...operands) => join(operands));
 }
 
-const AND = connective('AND', false);
+export const AND = connective('AND', false);
 const OR = connective('OR', true);
-const EQUAL = comparison('=');
+export const EQUAL = comparison('=');
 const AT_MOST = comparison('<=', '>=');
 const AT_LEAST = comparison('>=', '<=');
 

@@ -1,10 +1,11 @@
 // a[0], m['k'] and s.field.
 import { cast } from '../values/cast.ts';
-import { apply, type Functions, fn, lazy } from '../values/entry.ts';
+import { castsImplicitly } from '../values/coercion.ts';
+import { apply, type Functions, fn, inOrder, lazy } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
 import { mapped } from '../values/share.ts';
 import { fieldOf } from '../values/to-text.ts';
-import { elementOf, fieldsOf, INT, typeName } from '../values/types.ts';
+import { elementOf, entryOf, fieldsOf, INT, typeName } from '../values/types.ts';
 import { fail, literal, textOf, type Value, value } from '../values/value.ts';
 
 const ELEMENT = fn('array<T>, integral -> T', (array, position) => {
@@ -21,7 +22,12 @@ const ELEMENT = fn('array<T>, integral -> T', (array, position) => {
   return `CASE WHEN ${index} >= ${size} OR ${index} < 0 AND ${array} IS NOT NULL THEN ${failure} ELSE list_extract(${array}, CAST(${index} AS BIGINT) + 1) END`;
 });
 
-const ENTRY = fn('map<K,V>, K -> V', (map, key) => `map_extract_value(${map}, ${key})`);
+/** The key takes the type of the map's keys, even if that cuts it. */
+const ENTRY = lazy('map, any', (map, key) => {
+  const types = entryOf(map.type);
+  if (!castsImplicitly(key.type, types.key)) refuse(`${typeName(key.type)} is no key of ${typeName(map.type)}`);
+  return inOrder([map, cast(key, types.key)], (entries, sought) => value(`map_extract_value(${entries}, ${sought})`, types.value));
+});
 
 /** A struct's field, that field of each struct in an array, or a map's value. */
 export function memberOf(whole: Value, name: string): Value {

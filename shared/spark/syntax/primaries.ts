@@ -163,6 +163,13 @@ function readKeywordForm(grammar: Grammar, name: string, at: number): Expression
     tokens.expect('AS');
     return { kind: 'cast', of, type: readType(tokens), trying: name === 'try_cast', at };
   }
+  if (name === 'window') {
+    const start = tokens.peek().at;
+    const time = grammar.expression();
+    const written = tokens.since(start);
+    tokens.expect(',');
+    return { ...call(name, [time, ...tokens.list(grammar.expression)], at), written };
+  }
   if (name === 'exists' && grammar.seesQuery()) return { kind: 'subquery', form: 'exists', query: grammar.query(), at };
   if (name === 'position' && hasKeyword(tokens, 'IN')) return call(name, operands('IN'), at);
   if (name === 'overlay' && hasKeyword(tokens, 'PLACING')) return call(name, operands('PLACING', 'FROM', 'FOR'), at);

@@ -80,10 +80,12 @@ const MAX_DEPTH = 100;
 export class Tokens {
   private readonly tokens: Token[];
   private readonly end: Token;
+  private readonly sql: string;
   private depth = 0;
   position = 0;
 
   constructor(sql: string) {
+    this.sql = sql;
     this.tokens = scan(sql);
     this.end = { kind: 'end', text: '', at: sql.trimEnd().length };
   }
@@ -150,6 +152,11 @@ export class Tokens {
     const result = read();
     this.expect(')');
     return result;
+  }
+
+  /** The text from this offset up to the next token. */
+  since(at: number): string {
+    return this.sql.slice(at, this.peek().at).trim();
   }
 
   nested<Result>(read: () => Result): Result {

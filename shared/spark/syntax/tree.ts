@@ -9,6 +9,8 @@ export interface Call {
   distinct?: boolean;
   filter?: Expression;
   ignoreNulls?: boolean;
+  /** For `window`: the text of its first argument. */
+  written?: string;
 }
 
 /** `at` is the offset in the text. */

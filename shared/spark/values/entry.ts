@@ -98,3 +98,10 @@ export function apply(entries: Entry | readonly Entry[], ...args: Value[]): Valu
   if (varying !== undefined) refuse(`Argument ${varying + 1} must be a literal or a parameter`);
   return chosen.entry.translate(converted, chosen.result);
 }
+
+export function byName(groups: readonly Functions[]): Map<string, Entry[]> {
+  const table = new Map<string, Entry[]>();
+  for (const [names, entries] of groups.flatMap((group) => Object.entries(group)))
+    for (const name of names.split(' ')) table.set(name, [...(table.get(name) ?? []), entries].flat());
+  return table;
+}

@@ -2,13 +2,13 @@
 // without computing it twice, and nested templates do not grow exponentially.
 import { refuse } from './refusal.ts';
 import { arrayOf, elementOf, INT, VOID } from './types.ts';
-import { PLACEHOLDER, typed, type Value, value } from './value.ts';
+import { isVolatile, PLACEHOLDER, typed, type Value, value } from './value.ts';
 
 /** Up to this many characters of repeats, computing again is cheaper than the list. */
 const MOST_REPEATED = 160;
 const TRIVIAL = /^("[^"]*"(\."[^"]*")*|\uE000\d+\uE001)$/;
 /** Neither may stand in a lambda's body or in TRY. */
-const VOLATILE_OR_SUBQUERY = /\b(random|uuid|uuidv4|gen_random_uuid)\(|\(SELECT /;
+const isLoose = (sql: string): boolean => isVolatile({ sql }) || sql.includes('(SELECT ');
 
 let placeholders = 0;
 const placeholder = (): string => `\uE000${placeholders++}\uE001`;
@@ -45,7 +45,7 @@ export function share(values: readonly Value[], build: (...shared: Value[]) => V
   const bound = used.filter(
     (one) =>
       costly.includes(one) ||
-      (VOLATILE_OR_SUBQUERY.test(one.sql) && (encloses || result.sql.split(one.variable).length > 2)),
+      (isLoose(one.sql) && (encloses || result.sql.split(one.variable).length > 2)),
   );
   const inlined = new Map(used.filter((one) => !bound.includes(one)).map(({ variable, sql }) => [variable, sql]));
   let sql = result.sql.replace(PLACEHOLDER, (found) => inlined.get(found) ?? found);

@@ -1,4 +1,4 @@
-// A signature is text such as `array<T>, const int?, string... -> T`.
+// A signature is text such as `array<T>, const int?, string... -> T`. An `only int` takes no other type.
 import { castsImplicitly, findCommonType } from './coercion.ts';
 import {
   arrayOf,
@@ -58,7 +58,7 @@ function splitList(list: string): string[] {
 }
 
 function patternOf(written: string): Pattern {
-  const [, name = '', inner = ''] = /^(?:const )?([\w$]+)(?:[<(](.*)[>)])?/.exec(written) ?? [];
+  const [, name = '', inner = ''] = /^(?:const )?(?:only )?([\w$]+)(?:[<(](.*)[>)])?/.exec(written) ?? [];
   return { name, inner: splitList(inner).map(patternOf) };
 }
 
@@ -101,7 +101,7 @@ export function fit(signature: string, args: readonly Value[]): Fit | undefined 
 
   const pairs = args.map((arg, at) => {
     const written = parameters[Math.min(at, parameters.length - 1)] ?? '';
-    return { arg, at, pattern: patternOf(written), constant: written.startsWith('const ') };
+    return { arg, at, pattern: patternOf(written), constant: written.startsWith('const '), only: written.includes('only ') };
   });
   const found = new Map<string, Type[]>();
   for (const { pattern, arg } of pairs) collect(pattern, arg.type, found);
@@ -111,7 +111,10 @@ export function fit(signature: string, args: readonly Value[]): Fit | undefined 
     if (!common) return undefined;
     variables.set(name, common);
   }
-  const types = pairs.flatMap(({ pattern, arg }) => targetOf(pattern, arg, variables) ?? []);
+  const types = pairs.flatMap(({ pattern, arg, only }) => {
+    const target = targetOf(pattern, arg, variables);
+    return target && (!only || arg.type.kind === 'void' || sameType(arg.type, target)) ? [target] : [];
+  });
   if (types.length < args.length) return undefined;
   for (const [at, type] of types.entries()) variables.set(`$${at + 1}`, type);
   return {

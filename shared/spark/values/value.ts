@@ -98,4 +98,6 @@ export const CHECKED_CALLS = { add: '+', subtract: '-', multiply: '*' } as const
 const FAILS = new RegExp(`${FAILURE_MARK}|_or_fail\\(|\\b(${Object.keys(CHECKED_CALLS).join('|')})\\(`);
 
 /** It errs towards yes. */
-export const canFail = ({ sql }: Value): boolean => FAILS.test(sql);
+export const canFail = ({ sql }: Pick<Value, 'sql'>): boolean => FAILS.test(sql);
+
+export const isVolatile = ({ sql }: Pick<Value, 'sql'>): boolean => /\b(random|uuid|uuidv4|gen_random_uuid)\(\)/.test(sql);

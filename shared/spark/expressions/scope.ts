@@ -1,8 +1,8 @@
-import { nearest } from '../support/nearest.ts';
-import type { Expression, Query } from './syntax/tree.ts';
-import { refuse } from './values/refusal.ts';
-import type { TypedName } from './values/types.ts';
-import type { Value } from './values/value.ts';
+import { nearest } from '../../support/nearest.ts';
+import type { Expression, Query } from '../syntax/tree.ts';
+import { refuse } from '../values/refusal.ts';
+import type { TypedName } from '../values/types.ts';
+import type { Value } from '../values/value.ts';
 
 export interface Column {
   name: string;

@@ -1,19 +1,35 @@
 // From an expression's tree to a typed piece of DuckDB's SQL.
-import { nearest } from '../support/nearest.ts';
-import { FUNCTIONS } from './functions/index.ts';
-import { memberOf } from './functions/subscripts.ts';
+import { nearest } from '../../support/nearest.ts';
+import { aggregatesOver } from '../functions/aggregates.ts';
+import { explicitCast } from '../functions/conditionals.ts';
+import { GENERATORS } from '../functions/generators.ts';
+import { FUNCTIONS } from '../functions/index.ts';
+import { memberOf } from '../functions/subscripts.ts';
 import { findColumn, hasTable, type Scope, sameName, unknownColumn, unknownName } from './scope.ts';
-import type { Call, Expression } from './syntax/tree.ts';
-import { cast, tryCast } from './values/cast.ts';
-import { commonType } from './values/coercion.ts';
-import { apply } from './values/entry.ts';
-import { Refusal, refuse } from './values/refusal.ts';
-import { settings } from './values/settings.ts';
-import { BOOLEAN, fieldsOf, isNested, typeName, VOID } from './values/types.ts';
-import { literal, type Value, value } from './values/value.ts';
+import type { Call, Expression } from '../syntax/tree.ts';
+import { cast, tryCast } from '../values/cast.ts';
+import { commonType } from '../values/coercion.ts';
+import { apply, byName } from '../values/entry.ts';
+import { Refusal, refuse } from '../values/refusal.ts';
+import { settings } from '../values/settings.ts';
+import { BOOLEAN, fieldsOf, isNested, typeName, VOID } from '../values/types.ts';
+import { literal, type Value, value } from '../values/value.ts';
 
 /** Spark takes these without brackets, where no column has the name. */
 const BARE_CALLS = /^(current_date|current_timestamp)$/i;
+
+const LONGEST_SQL = 1_000_000;
+
+export const AGGREGATE_NAMES: ReadonlySet<string> = new Set(byName([aggregatesOver(() => '')]).keys());
+export const GENERATOR_ENTRIES = byName([GENERATORS]);
+
+function unknownFunction(name: string): never {
+  if (AGGREGATE_NAMES.has(name)) refuse(`The aggregate ${name} cannot stand here`);
+  if (GENERATOR_ENTRIES.has(name)) refuse(`${name} gives several rows, so it stands alone in a select list, or in LATERAL VIEW`);
+  if (name === 'window') refuse('window(...) is supported in the GROUP BY of a query over input');
+  const like = nearest(name, [...FUNCTIONS.keys(), ...AGGREGATE_NAMES]);
+  return refuse(`The function ${name} is not supported in dialect spark. The nearest that is: ${like}`);
+}
 
 export const named = (given: Value, name: string | undefined): Value =>
   value(given.sql, given.type, { ...given, name });
@@ -29,7 +45,8 @@ export function located<Result>(at: number, translate: () => Result, what?: stri
 }
 
 export function translate(node: Expression, scope: Scope): Value {
-  return located(node.at, () => scope.intercept?.(node, scope) ?? translateNode(node, scope));
+  const result = located(node.at, () => scope.intercept?.(node, scope) ?? translateNode(node, scope));
+  return result.sql.length > LONGEST_SQL ? refuse('This expression is too large to translate', node.at) : result;
 }
 
 export function translateCondition(node: Expression, scope: Scope): Value {
@@ -69,7 +86,7 @@ function translateNode(node: Expression, scope: Scope): Value {
     case 'alias':
       return named(translate(node.of, scope), node.names[0]);
     case 'cast':
-      return named((node.trying ? tryCast : cast)(translate(node.of, scope), node.type), undefined);
+      return explicitCast(translate(node.of, scope), node.type, node.trying ? tryCast : cast);
     case 'lambda': {
       const body = (...given: Value[]): Value => {
         const columns = node.parameters.map((name, at) => ({ name, value: given[at] ?? literal(null) }));
@@ -114,11 +131,7 @@ export const translateArguments = (args: readonly Expression[], scope: Scope): V
   args.flatMap((arg) => (arg.kind === 'star' ? expandStar(arg, scope) : translate(arg, scope)));
 
 function translateCall(node: Expression & Call, scope: Scope): Value {
-  const entries = FUNCTIONS.get(node.name);
-  if (!entries) {
-    const like = nearest(node.name, [...FUNCTIONS.keys()]);
-    refuse(`The function ${node.name} is not supported in dialect spark. The nearest that is: ${like}`);
-  }
+  const entries = FUNCTIONS.get(node.name) ?? unknownFunction(node.name);
   if (node.distinct || node.filter || node.ignoreNulls)
     refuse(`${node.name} takes no DISTINCT, FILTER or IGNORE NULLS`);
   const args = translateArguments(node.args, scope);

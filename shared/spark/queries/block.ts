@@ -1,0 +1,125 @@
+// A query on its way to SQL. Spark folds a SELECT into the one that reads it, and moves filters down to the table, so
+// a row that is filtered out further up never reaches an expression that would fail on it. A block does the same.
+import { quoteName } from '../../sql/quote.ts';
+import type { Column, Scope } from '../expressions/scope.ts';
+import { AND } from '../functions/comparisons.ts';
+import { apply } from '../values/entry.ts';
+import { refuse } from '../values/refusal.ts';
+import { canFail, type Value, value } from '../values/value.ts';
+import type { WindowSpec } from './windows.ts';
+
+/** Where a column can also be computed: where its block's filters go, or straight from a record. */
+export type Level = 'filter' | 'record';
+
+export interface Output extends Column {
+  at(level: Level): Value;
+  /** Its name is ours, since the one that Spark would give it is not known. */
+  unnamed?: boolean;
+  /** The bounds of the engine's window. They pass through every SELECT, and no name finds them. */
+  carried?: boolean;
+}
+
+export interface Block {
+  columns: Output[];
+  /** `above` is the SQL that reads from it, so that columns which that never names can be left out. */
+  from(above: string): string;
+  /** Later ones are computed only for the rows that earlier ones keep. */
+  filters: Value[];
+  /** The filters are those of a block inside `from`. */
+  filtersInside?: boolean;
+  /** Whether the stream flows through it. */
+  streams: boolean;
+  /** With this, the columns are those of groups. */
+  group?: { keys: string[]; having: Value[] };
+  distinct?: boolean;
+  /** ORDER BY and LIMIT. */
+  tail?: string;
+}
+
+const MOST_TABLES = 500;
+
+/** Gives names that differ even when case is ignored. */
+export function namer(most = Number.POSITIVE_INFINITY): (wanted: string) => string {
+  const taken = new Set<string>();
+  return (wanted) => {
+    if (taken.size >= most) refuse(`This query reads tables and subqueries more than ${most} times`);
+    const name = taken.has(wanted.toLowerCase()) ? `${wanted}__${taken.size}` : wanted;
+    taken.add(name.toLowerCase());
+    return quoteName(name);
+  };
+}
+
+/** What one query's translation shares. */
+export interface Context {
+  alias: ReturnType<typeof namer>;
+  /** A WITH entry is translated anew wherever it is read. */
+  tables: ReadonlyMap<string, (alias: string) => Block>;
+  /** What the engine makes its windows of, if the query has window(...). */
+  eventTime?: WindowSpec & { time: Value };
+  /** A scope over these columns, in which subqueries and the names of enclosing queries work. */
+  scope(columns: Column[]): Scope;
+}
+
+export const tableNamer = (): Context['alias'] => namer(MOST_TABLES);
+
+/** The same columns, as they are computed at that level. Only those that are used are worked out. */
+export const columnsAt = (columns: readonly Output[], level: Level): Column[] =>
+  columns.map((column) => ({
+    ...column,
+    get value() {
+      return column.at(level);
+    },
+  }));
+
+export const notOfRecord = (name: string): never => refuse(`${name} does not come from the record alone`);
+
+const allOf = (conditions: readonly Value[]): Value => apply(AND, ...conditions);
+
+const hasFilters = ({ filters, filtersInside }: Block): boolean => filters.length > 0 && !filtersInside;
+
+/** The block's SELECT, with this select list. */
+export function render(block: Block, list: readonly string[]): string {
+  const { group } = block;
+  const items = list.join(', ') || '0 AS __none';
+  const clauses = [
+    hasFilters(block) ? `WHERE ${allOf(block.filters)}` : '',
+    group?.keys.length ? `GROUP BY ${group.keys.join(', ')}` : '',
+    group?.having.length ? `HAVING ${allOf(group.having)}` : '',
+    block.tail ?? '',
+  ].filter(Boolean);
+  const from = block.from([items, ...clauses].join(' '));
+  return [block.distinct ? 'SELECT DISTINCT' : 'SELECT', items, from && `FROM ${from}`, ...clauses].filter(Boolean).join(' ');
+}
+
+/** The block as a subquery, whose columns are computed once. With `sharesFilters`, later filters still go inside. */
+export function seal(inner: Block, { alias }: Context, sharesFilters = false): Block {
+  const table = alias('__t');
+  const name = namer();
+  const ordered = [...inner.columns.filter(({ carried }) => carried), ...inner.columns.filter(({ carried }) => !carried)];
+  const names = new Map(ordered.map((column) => [column, name(column.name)]));
+  return {
+    columns: inner.columns.map((column) => {
+      const own = value(`${table}.${names.get(column)}`, column.value.type);
+      return { ...column, value: own, at: (level) => (level === 'record' || sharesFilters ? column.at(level) : own) };
+    }),
+    from(above) {
+      const isNeeded = (column: Output): boolean =>
+        Boolean(inner.distinct || inner.group) || column.value.sql.startsWith('unnest(') || above.includes(`${table}.${names.get(column)}`);
+      const sql = render(inner, inner.columns.filter(isNeeded).map((column) => `${column.value} AS ${names.get(column)}`));
+      // DuckDB would merge the filters inside with those above, and try them in any order.
+      const isBarred = !sharesFilters && !inner.tail && inner.filters.length > 0 && canFail({ sql: above });
+      return `(${sql}${isBarred ? ' OFFSET 0' : ''}) AS ${table}`;
+    },
+    filters: sharesFilters ? inner.filters : [],
+    filtersInside: sharesFilters,
+    streams: inner.streams,
+  };
+}
+
+const isReference = ({ value: { sql } }: Output): boolean => /^"(?:[^"]|"")*"\."(?:[^"]|"")*"$/.test(sql);
+
+/** A block that is no more than its FROM. */
+export function plain(block: Block, context: Context): Block {
+  const isPlain = block.filters.length === 0 && !block.filtersInside && !block.group && block.columns.every(isReference);
+  return isPlain ? block : seal(block, context);
+}

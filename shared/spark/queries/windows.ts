@@ -1,0 +1,42 @@
+// GROUP BY window(...). The engine makes the windows, as it does for eventTime.window, and so closes them too.
+import { located, translate } from '../expressions/translate.ts';
+import { parseInterval } from '../syntax/literals.ts';
+import type { Call, Expression, Query } from '../syntax/tree.ts';
+import { refuse } from '../values/refusal.ts';
+import { textOf } from '../values/value.ts';
+
+/** As `eventTime` has them: SQL, and milliseconds. */
+export interface WindowSpec {
+  column: string;
+  window: number;
+  slide: number;
+  startTime: number;
+}
+
+export const isWindow = (node: Expression): node is Expression & Call => node.kind === 'call' && node.name === 'window';
+
+function milliseconds(node: Expression): number {
+  const { type, constant } = located(node.at, () => parseInterval(textOf(translate(node, { columns: [] }))), 'window');
+  if (type.kind !== 'daytime' || Number(constant) % 1000 !== 0)
+    refuse('window: A length is in whole milliseconds up to weeks, and not in months', node.at);
+  return Number(constant) / 1000;
+}
+
+export function specOf({ args, written = '', at }: Expression & Call): WindowSpec {
+  const [window = 0, slide = window, startTime = 0, extra] = args.slice(1).map(milliseconds);
+  if (extra !== undefined || slide <= 0 || slide > window || Math.abs(startTime) >= slide)
+    refuse('window: It takes a time, a length, a slide that is no longer, and a start that is shorter than the slide', at);
+  if (window > slide * 1000) refuse('window: Each record would be in over 1,000 windows. Make the slide longer', at);
+  return { column: written, window, slide, startTime };
+}
+
+/** The first call in the query, wherever it stands. Any other must be the same. */
+export function findWindow(query: Query): WindowSpec | undefined {
+  const pending: unknown[] = [query];
+  for (const part of pending) {
+    if (typeof part !== 'object' || part === null) continue;
+    if (isWindow(part as Expression)) return specOf(part as Expression & Call);
+    pending.push(...Object.values(part));
+  }
+  return undefined;
+}
