@@ -1,37 +1,43 @@
 // What cannot be given Spark's answer throws a Refusal. The SQL that comes out needs `defineScripts`.
 import { quoteName } from '../sql/quote.ts';
-import { sameName, type Translated } from './expressions/scope.ts';
-import { translate } from './expressions/translate.ts';
+import { read, type Stored, sameName, type Translated } from './expressions/scope.ts';
+import { checkName, translate } from './expressions/translate.ts';
 import { render } from './queries/block.ts';
 import { type Table, translateRoot } from './queries/query.ts';
-import { findWindow, type WindowSpec } from './queries/windows.ts';
+import { isWindow, specOf, type WindowSpec } from './queries/windows.ts';
 import { parseExpression, parseQuery } from './syntax/queries.ts';
+import { callsIn } from './syntax/tree.ts';
 import { cast } from './values/cast.ts';
 import { refuse } from './values/refusal.ts';
 import { type Settings, withSettings } from './values/settings.ts';
-import { holds, isInterval, TIMESTAMP, type TypedName } from './values/types.ts';
-import { type Value, value } from './values/value.ts';
+import { holds, isInterval, TIMESTAMP } from './values/types.ts';
+import type { Value } from './values/value.ts';
 
 export { defineScripts } from './scripts/define.ts';
-export { parseExpression, parseQuery } from './syntax/queries.ts';
 export { Refusal } from './values/refusal.ts';
-export type { Settings, Table, WindowSpec };
+export type { Settings, Stored, Table, WindowSpec };
 
 /** An expression over one row of these columns. */
-export function translateExpression(sql: string, columns: readonly TypedName[], settings: Settings): Value {
-  const scope = { columns: columns.map(({ name, type }) => ({ name, value: value(quoteName(name), type) })) };
+export function translateExpression(sql: string, columns: readonly Stored[], settings: Settings): Value {
+  const scope = { columns: columns.map((column) => ({ name: column.name, value: read(column) })) };
   return withSettings(settings, () => translate(parseExpression(sql), scope));
 }
 
 /** The same for an event time. As in Spark's window(...), text and dates are taken as timestamps. */
-export function translateTime(sql: string, columns: readonly TypedName[], settings: Settings): Value {
+export function translateTime(sql: string, columns: readonly Stored[], settings: Settings): Value {
   const time = translateExpression(sql, columns, settings);
   return withSettings(settings, () => (/^(string|date)$/.test(time.type.kind) ? cast(time, TIMESTAMP) : time));
 }
 
 /** The windows that the query groups by. The stream's table must then have their bounds, as `carried` columns. */
-export const windowsIn = (sql: string, settings: Settings): WindowSpec | undefined =>
-  withSettings(settings, () => findWindow(parseQuery(sql)));
+export function windowsIn(sql: string, settings: Settings): WindowSpec | undefined {
+  return withSettings(settings, () => callsIn(parseQuery(sql)).filter(isWindow).map(specOf)[0]);
+}
+
+/** The checks that need no columns. */
+export function checkText(sql: string, form: 'query' | 'expression', settings: Settings): void {
+  withSettings(settings, () => callsIn(form === 'query' ? parseQuery(sql) : parseExpression(sql)).forEach(checkName));
+}
 
 export function translateQuery(sql: string, tables: readonly Table[], settings: Settings, windows?: WindowSpec): Translated {
   const record = tables.find(({ streams }) => streams)?.columns.filter(({ carried }) => !carried) ?? [];

@@ -1,8 +1,9 @@
+import { quoteName } from '../../sql/quote.ts';
 import { nearest } from '../../support/nearest.ts';
 import type { Expression, Query } from '../syntax/tree.ts';
 import { refuse } from '../values/refusal.ts';
 import type { TypedName } from '../values/types.ts';
-import type { Value } from '../values/value.ts';
+import { typed, type Value, value } from '../values/value.ts';
 
 export interface Column {
   name: string;
@@ -14,6 +15,16 @@ export interface Column {
   /** Only `table.name` finds it, as with the two sides of a USING. */
   qualified?: boolean;
 }
+
+/** A column of a table in DuckDB. */
+export interface Stored extends TypedName {
+  /** DuckDB keeps it in a type that Spark lacks, such as an unsigned integer. */
+  converts?: boolean;
+}
+
+/** `table` is quoted. */
+export const read = ({ name, type, converts }: Stored, table?: string): Value =>
+  (converts ? typed : value)(`${table ? `${table}.` : ''}${quoteName(name)}`, type);
 
 export interface Translated {
   sql: string;

@@ -13,7 +13,7 @@ import { apply, byName } from '../values/entry.ts';
 import { Refusal, refuse } from '../values/refusal.ts';
 import { settings } from '../values/settings.ts';
 import { BOOLEAN, fieldsOf, isNested, typeName, VOID } from '../values/types.ts';
-import { literal, type Value, value } from '../values/value.ts';
+import { literal, typed, type Value, value } from '../values/value.ts';
 
 /** Spark takes these without brackets, where no column has the name. */
 const BARE_CALLS = /^(current_date|current_timestamp)$/i;
@@ -29,6 +29,12 @@ function unknownFunction(name: string): never {
   if (name === 'window') refuse('window(...) is supported in the GROUP BY of a query over input');
   const like = nearest(name, [...FUNCTIONS.keys(), ...AGGREGATE_NAMES]);
   return refuse(`The function ${name} is not supported in dialect spark. The nearest that is: ${like}`);
+}
+
+/** What can be told of a call without the types of its arguments. */
+export function checkName({ name, at }: Expression & Call): void {
+  const isKnown = FUNCTIONS.has(name) || AGGREGATE_NAMES.has(name) || GENERATOR_ENTRIES.has(name) || /^window(_time)?$/.test(name);
+  if (!isKnown) located(at, () => unknownFunction(name));
 }
 
 export const named = (given: Value, name: string | undefined): Value =>
@@ -63,13 +69,10 @@ function translateNode(node: Expression, scope: Scope): Value {
     case 'param': {
       const params = Object.entries(settings().params ?? {});
       const found = params.find(([name]) => sameName(name, node.name));
-      return found
-        ? literal(found[1])
-        : unknownName(
-            'parameter',
-            node.name,
-            params.map(([name]) => name),
-          );
+      const [name, constant] = found ?? unknownName('parameter', node.name, params.map(([known]) => known));
+      // Its value stays out of the SQL: it may be a secret, and stored state is known by the SQL that made it.
+      const { type } = literal(constant);
+      return value(typed(`$${name}`, type).sql, type, { constant });
     }
     case 'name': {
       const column = findColumn(scope, node.name);

@@ -52,7 +52,7 @@ export function aggregatesOver(over: Over): Functions {
 
   return {
     count: lazy('any, any... -> bigint', (x, ...more) => {
-      if (more.length === 0) return over('count', x);
+      if (more.length === 0) return over('count', x.sql === '(*)' ? '*' : x);
       const all = [x, ...more];
       return over('count', `struct_pack(${all.map((one, at) => `c${at} := ${one}`).join(', ')})`, all.map((one) => `${one} IS NOT NULL`).join(' AND '));
     }),

@@ -1,4 +1,5 @@
 // Arithmetic on numbers. Overflow and division by zero fail, and give null in the `try_` forms.
+import { CHECKED_CALLS } from '../../sql/failures.ts';
 import { cast, tryCast } from '../values/cast.ts';
 import { asDecimal, widerType } from '../values/coercion.ts';
 import { type Entry, type Functions, fn, inOrder, lazy } from '../values/entry.ts';
@@ -15,7 +16,7 @@ import {
   type Type,
   typeName,
 } from '../values/types.ts';
-import { CHECKED_CALLS, fail, nullOf, typed, type Value, value } from '../values/value.ts';
+import { fail, nullOf, typed, type Value, value } from '../values/value.ts';
 import { decimalResult, type Operator, resultType, toDecimal } from './decimals.ts';
 import { timeArithmetic } from './time-arithmetic.ts';
 

@@ -47,10 +47,9 @@ function comparison(operator: string, reversed = operator): Entry {
 /** DuckDB computes both sides, and in a filter in any order. Spark leaves the rest once one operand has `settled` it. */
 function connective(operator: string, settled: boolean): Entry {
   function join(operands: Value[]): Value {
-    const risky = operands.findLastIndex((operand, at) => at > 0 && canFail(operand));
-    if (risky < 0) return value(operands.join(` ${operator} `), BOOLEAN);
+    if (operands.length === 1 || !operands.some(canFail)) return value(operands.join(` ${operator} `), BOOLEAN);
     // Halves keep a long chain shallow.
-    const middle = Math.min(risky, Math.ceil(operands.length / 2));
+    const middle = Math.ceil(operands.length / 2);
     const rest = join(operands.slice(middle));
     return share([join(operands.slice(0, middle))], (first) =>
       value(`CASE WHEN ${first} = ${settled} THEN ${settled} ELSE ${first} ${operator} ${rest} END`, BOOLEAN),

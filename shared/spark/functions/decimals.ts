@@ -3,17 +3,16 @@ import { cast, tryCast } from '../values/cast.ts';
 import { asDecimal, MAX_PRECISION } from '../values/coercion.ts';
 import { bind } from '../values/share.ts';
 import { type DecimalType, decimal, isIntegral, sqlType, STRING } from '../values/types.ts';
-import { literal, typed, type Value, value } from '../values/value.ts';
+import { isLiteral, literal, typed, type Value, value } from '../values/value.ts';
 import { exactly } from './wide-decimals.ts';
 
 export type Operator = '+' | '-' | '*' | '/' | '%' | 'pmod' | 'div';
 
 /** A literal counts with the digits that it has, and not with those of its type. */
 export function toDecimal(operand: Value): Value {
-  const { constant = null, type } = operand;
-  const isLiteral = constant !== null && isIntegral(type) && type.kind !== 'tinyint' && operand.sql === literal(constant, type).sql;
-  const target = isLiteral ? decimal(String(constant).replace('-', '').length, 0) : asDecimal(type);
-  return isLiteral ? literal(String(constant), target) : cast(operand, target);
+  const { constant, type } = operand;
+  if (!isLiteral(operand) || !isIntegral(type) || type.kind === 'tinyint') return cast(operand, asDecimal(type));
+  return literal(String(constant), decimal(String(constant).replace('-', '').length, 0));
 }
 
 /** Before it is cut to 38 digits. */

@@ -2,10 +2,8 @@
 // a row that is filtered out further up never reaches an expression that would fail on it. A block does the same.
 import { quoteName } from '../../sql/quote.ts';
 import type { Column, Scope } from '../expressions/scope.ts';
-import { AND } from '../functions/comparisons.ts';
-import { apply } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
-import { canFail, type Value, value } from '../values/value.ts';
+import { canFail, isVolatile, type Value, value } from '../values/value.ts';
 import type { WindowSpec } from './windows.ts';
 
 /** Where a column can also be computed: where its block's filters go, or straight from a record. */
@@ -27,6 +25,7 @@ export interface Block {
   filters: Value[];
   /** The filters are those of a block inside `from`. */
   filtersInside?: boolean;
+  joins?: boolean;
   /** Whether the stream flows through it. */
   streams: boolean;
   /** With this, the columns are those of groups. */
@@ -73,7 +72,14 @@ export const columnsAt = (columns: readonly Output[], level: Level): Column[] =>
 
 export const notOfRecord = (name: string): never => refuse(`${name} does not come from the record alone`);
 
-const allOf = (conditions: readonly Value[]): Value => apply(AND, ...conditions);
+/** A row goes no further than the first condition that is not true. DuckDB would try them in any order. */
+export function allOf(conditions: readonly Value[], joins = false): string {
+  const risky = conditions.findIndex(canFail);
+  if (risky < 0 || conditions.length === 1) return conditions.join(' AND ');
+  const inOrder = `CASE ${conditions.map((condition) => `WHEN ${condition} IS DISTINCT FROM true THEN false`).join(' ')} ELSE true END`;
+  // Those that DuckDB can join on stand outside too.
+  return [...(joins ? conditions.slice(0, risky).filter((condition) => !isVolatile(condition)) : []), inOrder].join(' AND ');
+}
 
 const hasFilters = ({ filters, filtersInside }: Block): boolean => filters.length > 0 && !filtersInside;
 
@@ -82,7 +88,7 @@ export function render(block: Block, list: readonly string[]): string {
   const { group } = block;
   const items = list.join(', ') || '0 AS __none';
   const clauses = [
-    hasFilters(block) ? `WHERE ${allOf(block.filters)}` : '',
+    hasFilters(block) ? `WHERE ${allOf(block.filters, block.joins)}` : '',
     group?.keys.length ? `GROUP BY ${group.keys.join(', ')}` : '',
     group?.having.length ? `HAVING ${allOf(group.having)}` : '',
     block.tail ?? '',

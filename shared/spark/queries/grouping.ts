@@ -6,8 +6,8 @@ import type { Call, Expression } from '../syntax/tree.ts';
 import { cast } from '../values/cast.ts';
 import { apply, byName } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
-import { structOf } from '../values/types.ts';
-import { canFail, literal, type Value, value } from '../values/value.ts';
+import { INT, structOf } from '../values/types.ts';
+import { canFail, type Value, value } from '../values/value.ts';
 import { instantAt, micros } from '../values/zones.ts';
 import { type Block, type Context, columnsAt } from './block.ts';
 import { isWindow, specOf } from './windows.ts';
@@ -20,7 +20,7 @@ export function translateAggregate(node: Expression & Call, rows: Scope): Value 
   const countsRows = node.name === 'count' && !node.distinct && first?.kind === 'star' && first.of.length === 0;
   const filter = node.filter && translateCondition(node.filter, rows);
   // The engine computes an argument for every record, and Spark only for those that pass the filter.
-  const args = (countsRows ? [literal(1)] : translateArguments(node.args, rows)).map((arg) =>
+  const args = (countsRows ? [value('*', INT)] : translateArguments(node.args, rows)).map((arg) =>
     filter && canFail(arg) && arg.constant === undefined ? value(`CASE WHEN ${filter} THEN ${arg} END`, arg.type) : arg,
   );
   const over: Over = (name, list, condition) => {

@@ -1,12 +1,10 @@
 import { findColumn, sameName, unknownName } from '../expressions/scope.ts';
 import { translate, translateCondition } from '../expressions/translate.ts';
-import { AND, comparable } from '../functions/comparisons.ts';
+import { comparable } from '../functions/comparisons.ts';
 import type { Expression, Relation } from '../syntax/tree.ts';
-import { apply } from '../values/entry.ts';
 import { Refusal, refuse } from '../values/refusal.ts';
-import { BOOLEAN } from '../values/types.ts';
-import { canFail, literal, type Value, value } from '../values/value.ts';
-import { type Block, type Context, notOfRecord, type Output, plain } from './block.ts';
+import { canFail, type Value } from '../values/value.ts';
+import { allOf, type Block, type Context, notOfRecord, type Output, plain } from './block.ts';
 
 type Join = Relation & { kind: 'join' };
 
@@ -72,10 +70,10 @@ export function join(node: Join, first: Block, second: Block, context: Context):
   const rest = conjuncts.filter(({ keys }) => !keys).map(({ conjunct }) => translateCondition(conjunct, scope));
   const isInner = node.type === 'INNER' || node.type === 'CROSS';
   const conditions = [
-    ...left.keys.map((key, at) => value(`${key} = ${right.keys[at]}`, BOOLEAN)),
-    isInner || rest.length === 0 ? [] : apply(AND, ...rest),
+    ...left.keys.map((key, at) => `${key} = ${right.keys[at]}`),
+    isInner || rest.length === 0 ? [] : allOf(rest),
   ].flat();
-  const on = conditions.join(' AND ') || literal(true).sql;
+  const on = conditions.join(' AND ') || 'true';
   return {
     columns: joinedColumns(node, left.block, right.block),
     from(above) {
@@ -83,6 +81,7 @@ export function join(node: Join, first: Block, second: Block, context: Context):
       return `(${a} ${isInner ? 'INNER' : node.type} JOIN ${b} ON ${on})`;
     },
     filters: isInner ? rest : [],
+    joins: true,
     streams: first.streams || second.streams,
   };
 }

@@ -1,12 +1,12 @@
 // Whole queries: WITH, FROM, set operations, and the SQL that comes out.
 import { quoteName } from '../../sql/quote.ts';
-import { type Scope, type Translated, unknownName } from '../expressions/scope.ts';
+import { read, type Scope, type Stored, type Translated, unknownName } from '../expressions/scope.ts';
 import { located, translate } from '../expressions/translate.ts';
 import type { Alias, Body, Expression, Query, Relation } from '../syntax/tree.ts';
 import { cast } from '../values/cast.ts';
 import { commonType } from '../values/coercion.ts';
 import { refuse } from '../values/refusal.ts';
-import { type Type, type TypedName, VOID } from '../values/types.ts';
+import { type Type, VOID } from '../values/types.ts';
 import { numberOf, value } from '../values/value.ts';
 import { type Block, type Context, namer, notOfRecord, type Output, render, seal, tableNamer } from './block.ts';
 import { join } from './joins.ts';
@@ -15,7 +15,7 @@ import { translateSelect } from './select.ts';
 
 export interface Table {
   name: string;
-  columns: (TypedName & Pick<Output, 'hidden' | 'carried'>)[];
+  columns: (Stored & Pick<Output, 'hidden' | 'carried'>)[];
   streams?: boolean;
 }
 
@@ -38,9 +38,10 @@ function contextOf(shared: Shared, outer?: Scope): Context {
 /** The block of a FROM entry whose columns are bare. */
 function blockOf(from: Block['from'], table: string, { columns, streams = false }: Omit<Table, 'name'>): Block {
   return {
-    columns: columns.map(({ name, type, hidden, carried }) => {
-      const own = value(`${table}.${quoteName(name)}`, type);
-      const at: Output['at'] = (level) => (level === 'filter' ? own : streams ? value(quoteName(name), type) : notOfRecord(name));
+    columns: columns.map((column) => {
+      const { name, hidden, carried } = column;
+      const own = read(column, table);
+      const at: Output['at'] = (level) => (level === 'filter' ? own : streams ? read(column) : notOfRecord(name));
       return { name, value: own, at, hidden: hidden || carried, carried, qualified: carried };
     }),
     from,

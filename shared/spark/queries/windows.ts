@@ -1,7 +1,7 @@
 // GROUP BY window(...). The engine makes the windows, as it does for eventTime.window, and so closes them too.
 import { located, translate } from '../expressions/translate.ts';
 import { parseInterval } from '../syntax/literals.ts';
-import type { Call, Expression, Query } from '../syntax/tree.ts';
+import type { Call, Expression } from '../syntax/tree.ts';
 import { refuse } from '../values/refusal.ts';
 import { textOf } from '../values/value.ts';
 
@@ -30,13 +30,3 @@ export function specOf({ args, written = '', at }: Expression & Call): WindowSpe
   return { column: written, window, slide, startTime };
 }
 
-/** The first call in the query, wherever it stands. Any other must be the same. */
-export function findWindow(query: Query): WindowSpec | undefined {
-  const pending: unknown[] = [query];
-  for (const part of pending) {
-    if (typeof part !== 'object' || part === null) continue;
-    if (isWindow(part as Expression)) return specOf(part as Expression & Call);
-    pending.push(...Object.values(part));
-  }
-  return undefined;
-}

@@ -80,3 +80,10 @@ export function partsOf(node: Expression): Expression[] {
 
 export const contains = (node: Expression, test: (part: Expression) => boolean): boolean =>
   test(node) || partsOf(node).some((part) => contains(part, test));
+
+/** Every call in a query or an expression, those of subqueries too. */
+export function callsIn(tree: Query | Expression): (Expression & Call)[] {
+  const parts: unknown[] = [tree];
+  for (const part of parts) if (typeof part === 'object' && part !== null) parts.push(...Object.values(part));
+  return (parts as (Expression | undefined)[]).filter((part): part is Expression & Call => part?.kind === 'call');
+}

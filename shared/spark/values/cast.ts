@@ -23,7 +23,7 @@ import {
   type Type,
   typeName,
 } from './types.ts';
-import { canFail, fail, literal, nullOf, typed, type Value, value } from './value.ts';
+import { canFail, fail, isLiteral, literal, nullOf, typed, type Value, value } from './value.ts';
 import { instantAt, micros, SECOND, toInstant, toLocal } from './zones.ts';
 
 /** `attempt` is null where the value does not convert, which is a failure `unless` null is the answer. */
@@ -49,12 +49,18 @@ function folded({ constant, type }: Value, to: Type): Value | undefined {
 
 function convert(source: Value, to: Type, trying: boolean): Value {
   if (sameType(source.type, to)) return source;
-  const result =
-    source.type.kind === 'void'
-      ? fromVoid(source, to)
-      : ((source.constant === null ? undefined : folded(source, to)) ??
-        share([source], (shared) => value(checked(shared, to, trying), to)));
-  return value(result.sql, to, { constant: source.constant === null ? null : result.constant, name: source.name });
+  if (!trying && source.type.kind === 'string' && isLiteral(source)) checkLiteral(String(source.constant), to);
+  const constant = source.constant === null ? null : folded(source, to)?.constant;
+  const known = { constant, name: source.name };
+  if (source.type.kind === 'void') return value(fromVoid(source, to).sql, to, known);
+  if (constant === null || (constant !== undefined && isLiteral(source))) return value(literal(constant, to).sql, to, known);
+  return value(share([source], (shared) => value(checked(shared, to, trying), to)).sql, to, known);
+}
+
+/** Text that could never be read is a mistake in the SQL, and is better found before it fails on every record. */
+function checkLiteral(content: string, to: Type): void {
+  const form = isIntegral(to) ? /^\W*[+-]?\d+[^\w.]*$/ : isNumeric(to) || isDatetime(to) ? /\d|inf|nan/i : /(?:)/;
+  if (!form.test(content)) refuse(`'${content.slice(0, 80)}' cannot be cast to ${typeName(to)}`);
 }
 
 /** A void that can fail, such as raise_error's, must still be computed. */

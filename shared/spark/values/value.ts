@@ -1,6 +1,9 @@
+import { CHECKED_CALLS, FAILURE_MARK } from '../../sql/failures.ts';
 import { quoteText } from '../../sql/quote.ts';
 import { refuse } from './refusal.ts';
 import { BIGINT, BOOLEAN, DOUBLE, INT, STRING, sqlType, type Type, VOID } from './types.ts';
+
+export { causeOf } from '../../sql/failures.ts';
 
 /** A decimal's is its text. */
 export type Constant = string | number | bigint | boolean | null;
@@ -66,6 +69,9 @@ export function literal(constant: Constant, type: Type = typeOfConstant(constant
   return value(bare ? digits : typed(quoteText(digits), type).sql, type, { constant });
 }
 
+/** A constant that is not a parameter or a cast. */
+export const isLiteral = ({ constant, sql, type }: Value): boolean => constant !== undefined && constant !== null && sql === literal(constant, type).sql;
+
 export function textOf({ constant }: Value): string {
   return typeof constant === 'string' ? constant : refuse('This argument must be constant text, and not NULL');
 }
@@ -74,9 +80,6 @@ export function numberOf({ constant }: Value): number {
   if (constant === undefined || constant === null) refuse('This argument must be a constant number, and not NULL');
   return Number(constant);
 }
-
-/** Opens the text that `fail` casts, by which the engine knows a failure in a syntax tree. */
-export const FAILURE_MARK = 'Spark fails: ';
 
 /**
  * SQL that fails when a row reaches it. It is a cast that cannot succeed, since DuckDB's `error` is volatile and so
@@ -87,15 +90,7 @@ export function fail(type: Type, ...cause: (string | Value)[]): string {
   return `CAST(CAST(concat(${[quoteText(FAILURE_MARK), ...parts].join(', ')}) AS BOOLEAN) AS ${sqlType(type)})`;
 }
 
-/** What `fail` was given, out of DuckDB's message. */
-export function causeOf(message: string): string | undefined {
-  return new RegExp(`'${FAILURE_MARK}(.*)' to BOOL`, 's').exec(message)?.[1];
-}
-
-/** Arithmetic that can overflow is written as these calls, which DuckDB's optimizer also leaves alone. */
-export const CHECKED_CALLS = { add: '+', subtract: '-', multiply: '*' } as const;
-
-const FAILS = new RegExp(`${FAILURE_MARK}|_or_fail\\(|\\b(${Object.keys(CHECKED_CALLS).join('|')})\\(`);
+const FAILS = new RegExp(`${FAILURE_MARK}|\\b(${Object.keys(CHECKED_CALLS).join('|')})\\(`);
 
 /** It errs towards yes. */
 export const canFail = ({ sql }: Pick<Value, 'sql'>): boolean => FAILS.test(sql);

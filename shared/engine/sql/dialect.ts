@@ -1,0 +1,42 @@
+// Every piece of a pipeline's SQL comes this way, and goes on as DuckDB's.
+import type { Pipeline } from '../../pipeline/pipeline.ts';
+import type { Column } from '../../sql/sql-session.ts';
+import type { OptionPath } from '../../support/errors.ts';
+import { type FailureCases, failureCases } from './probes.ts';
+
+/** A table that a query may read. */
+export interface Readable {
+  name: string;
+  columns: readonly Column[];
+  streams?: boolean;
+  /** The columns that `*` leaves out. */
+  hidden?: readonly string[];
+}
+
+/** An event time, a condition that may use no parameter, or any other value. */
+export type Role = 'time' | 'condition' | 'value';
+
+/** Each mistake is a PipelineError at `path`. Columns are asked for only by a dialect that needs them. */
+export interface Dialect {
+  /** Whether what `query` gives depends on the columns. */
+  needsColumns: boolean;
+  /** The checks that need no columns. */
+  check(written: string, form: 'query' | 'expression', path: OptionPath): void;
+  /** The pipeline's `eventTime`, with the windows that its SQL asks for. */
+  eventTime(): Pipeline['eventTime'];
+  query(written: string, tables: () => Promise<Readable[]>, path: OptionPath): Promise<string>;
+  /** SQL over one row of the query `rows`. */
+  expression(written: string, rows: string, path: OptionPath, role: Role): Promise<string>;
+  failureCases: FailureCases;
+}
+
+export type DialectOptions = Pick<Pipeline, 'dialect' | 'timeZone' | 'params' | 'sql' | 'eventTime'>;
+
+export const duckdbDialect = ({ eventTime }: DialectOptions): Dialect => ({
+  needsColumns: false,
+  check() {},
+  eventTime: () => eventTime,
+  query: async (written) => written,
+  expression: async (written) => written,
+  failureCases,
+});
