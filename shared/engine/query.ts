@@ -5,7 +5,7 @@ import type { Field } from '../schema/data-type.ts';
 import { defineFunctions } from '../sql/added-functions.ts';
 import type { Column, SqlSession } from '../sql/sql-session.ts';
 import { PipelineError } from '../support/errors.ts';
-import { openCompiler, setBatchTime } from './input/compiler.ts';
+import { type Compiler, openCompiler, setBatchTime } from './input/compiler.ts';
 import {
   type BatchFacts,
   compileInputRelation,
@@ -16,10 +16,12 @@ import {
 import { readQuery } from './read-query.ts';
 import { readSinkQuery } from './sink-query.ts';
 import { bindOption, storableColumns } from './sql/bind.ts';
+import type { Readable } from './sql/dialect.ts';
 import { canCarryRowNumber, carryRowNumber, hideFromStars } from './sql/hidden-columns.ts';
 import { refuseLookupsAsTables } from './sql/lookups.ts';
+import { openDialect } from './sql/open-dialect.ts';
 import { probeOf } from './sql/probes.ts';
-import { type StreamSelect, traceStream } from './sql/stream-path.ts';
+import { type StreamPath, type StreamSelect, traceStream } from './sql/stream-path.ts';
 import type { QueryNode } from './sql/syntax-tree.ts';
 import { BATCH_TIME_VARIABLE } from './sql/translate.ts';
 import { type Aggregation, compileAggregation } from './state/aggregation.ts';
@@ -55,26 +57,62 @@ export interface Query {
 /** The checks that need no columns. */
 export async function checkSyntax(session: SqlSession, pipeline: Pipeline): Promise<void> {
   const { rules, sinks } = pipeline;
-  const tables = rules.map(({ name }) => name);
-  const tree = await readQuery(session, pipeline, pipeline.sql, ['sql']);
-  traceStream(tree, tables);
-  refuseLookupsAsTables(tree, rules);
+  const dialect = await openDialect(session, pipeline);
+  if (dialect.checkAll) return dialect.checkAll(pipeline);
+  await readStream(
+    session,
+    pipeline,
+    pipeline.sql,
+    rules.map(({ name }) => name),
+  );
   for (const { sql, path } of sinks) if (sql !== undefined) await readSinkQuery(session, pipeline, { sql, path });
+}
+
+/** `sql` is DuckDB's. */
+async function readStream(
+  session: SqlSession,
+  pipeline: Pipeline,
+  sql: string,
+  tables: string[],
+  compiler?: Compiler,
+): Promise<{ tree: QueryNode; path: StreamPath }> {
+  const written = await readQuery(session, pipeline, sql, ['sql']);
+  const tree = compiler ? await readyEstimates(written, compiler) : written;
+  const path = traceStream(tree, tables);
+  refuseLookupsAsTables(tree, pipeline.rules);
+  return { tree, path };
+}
+
+/** `input` and the rule tables, as the SQL sees them. */
+async function tablesOf(session: SqlSession, { empty, hidden, input }: InputRelation): Promise<Readable[]> {
+  const tables: Readable[] = [
+    {
+      name: 'input',
+      columns: await session.columns(input(empty.records, empty.batch, undefined)),
+      streams: true,
+      hidden,
+    },
+  ];
+  for (const [name, { relation }] of Object.entries(empty.batch.rules))
+    tables.push({ name, columns: await session.columns(`FROM ${relation}`) });
+  return tables;
 }
 
 /** Every mistake in the SQL is found here, as a PipelineError. The query keeps `session`. */
 export async function compileQuery(
   session: SqlSession,
-  pipeline: Pipeline,
+  written: Pipeline,
   fields: Field[],
   versions: Record<string, RuleVersion>,
 ): Promise<Query> {
-  const compiler = await openCompiler(session, pipeline.params);
+  const dialect = await openDialect(session, written);
+  const pipeline = { ...written, eventTime: dialect.eventTime(written.eventTime) };
+  const compiler = await openCompiler(session, pipeline.params, dialect);
   const { syntax } = compiler;
-  await defineFunctions(session, pipeline.sql);
-  const tree = await readyEstimates(await readQuery(session, pipeline, pipeline.sql, ['sql']), compiler);
-  const path = traceStream(tree, Object.keys(versions));
   const input = await compileInputRelation(compiler, pipeline, fields, versions);
+  const own = await dialect.query(pipeline.sql, () => tablesOf(session, input), ['sql']);
+  await defineFunctions(session, own);
+  const { tree, path } = await readStream(session, pipeline, own, Object.keys(versions), compiler);
   const carries = canCarryRowNumber(path);
   hideFromStars(path, input.hidden);
   if (carries) carryRowNumber(path);
@@ -140,7 +178,7 @@ export async function compileQuery(
     async probes(chunk, batch, joined) {
       if (!probeSql) {
         probeSql = [];
-        for (const select of carries ? probed : []) probeSql.push(await probeOf(select, syntax));
+        for (const select of carries ? probed : []) probeSql.push(await probeOf(select, syntax, dialect.failureCases));
       }
       const records = joined ?? input.joined(chunk, batch);
       const earlier = [...(joined ? [] : input.matchProbes(chunk, batch)), ...input.timeProbes(records)];

@@ -10,6 +10,7 @@ import { type OptionPath, PipelineError } from '../support/errors.ts';
 import { readQuery } from './read-query.ts';
 import { bindOption, storableColumns } from './sql/bind.ts';
 import { canCarryRowNumber, carryRowNumber } from './sql/hidden-columns.ts';
+import { openDialect } from './sql/open-dialect.ts';
 import { probeOf } from './sql/probes.ts';
 import { type StreamPath, traceStream } from './sql/stream-path.ts';
 import { type Expression, expressionsIn, type QueryNode, sqlSyntax } from './sql/syntax-tree.ts';
@@ -31,7 +32,7 @@ export interface SinkQuery {
 
 type WithSql = Pick<SinkConfig, 'path'> & { sql: string };
 
-/** The checks that need no columns. */
+/** The checks that need no columns, of SQL that is DuckDB's by now. */
 export async function readSinkQuery(
   session: SqlSession,
   pipeline: Pipeline,
@@ -65,8 +66,11 @@ export async function compileSinkQuery(
   outputColumns: readonly Column[],
 ): Promise<SinkQuery> {
   const syntax = sqlSyntax(session);
-  await defineFunctions(session, sink.sql);
-  const { tree, stream } = await readSinkQuery(session, pipeline, sink);
+  const dialect = await openDialect(session, pipeline);
+  const table = { name: 'output', columns: outputColumns, streams: true };
+  const own = await dialect.query(sink.sql, async () => [table], [...sink.path, 'sql']);
+  await defineFunctions(session, own);
+  const { tree, stream } = await readSinkQuery(session, pipeline, { ...sink, sql: own });
   const carries = canCarryRowNumber(stream);
   if (carries) carryRowNumber(stream);
   const sql = await syntax.printQuery(tree);
@@ -92,7 +96,8 @@ export async function compileSinkQuery(
     async probes(rows) {
       if (!probeSql) {
         probeSql = [];
-        for (const select of carries ? stream.selects : []) probeSql.push(await probeOf(select, syntax));
+        for (const select of carries ? stream.selects : [])
+          probeSql.push(await probeOf(select, syntax, dialect.failureCases));
       }
       return probeSql.map((probe) => over(probe, rows));
     },

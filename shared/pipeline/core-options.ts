@@ -96,7 +96,12 @@ export const coreOptions = z.object({
     .record(z.string(), section, { error: 'must give each rule table under its name' })
     .default({})
     .describe('Rule tables, by name.'),
-  sql: text().default('SELECT * FROM input').describe('DuckDB SQL over `input` and the rule tables.'),
+  dialect: keyword(['duckdb', 'spark'])
+    .optional()
+    .describe(
+      "Of every piece of SQL in the file. With `spark`, it gives Spark's answer or is refused. Default: `duckdb`.",
+    ),
+  sql: text().default('SELECT * FROM input').describe('SQL over `input` and the rule tables.'),
   transform: section.optional().describe('Code between the SQL and the sink.'),
   sink: section.optional().describe('Where the result goes. Give this, or `sinks`.'),
   sinks: z

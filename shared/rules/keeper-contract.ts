@@ -14,6 +14,8 @@ export interface RuleTable<Options = RuleTableOptions> {
   identity: string;
   /** Changes with how the pipeline uses the table, after which a rejected version is judged again. */
   usage?: string;
+  /** Where `checks` are in another dialect than DuckDB's: the SQL of one, over the query `rows`. */
+  translateCheck?(session: SqlSession, check: string, rows: string): Promise<string>;
   /** The caller closes it. */
   openLoader(): Promise<RuleLoader>;
   /**

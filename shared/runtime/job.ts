@@ -113,7 +113,7 @@ export function storedColumns(facts: Facts, { source }: Pipeline): Fact<Field[]>
 }
 
 function compilationKey(pipeline: Pipeline, rules: Record<string, RuleVersion>): string {
-  const { sql, params, timeZone, outputMode, eventTime, dropDuplicates, stateId, source } = pipeline;
+  const { dialect, sql, params, timeZone, outputMode, eventTime, dropDuplicates, stateId, source } = pipeline;
   const tables = pipeline.rules.map(({ name, table }) => [
     name,
     table.match,
@@ -123,6 +123,7 @@ function compilationKey(pipeline: Pipeline, rules: Record<string, RuleVersion>):
     rules[name]?.columns,
   ]);
   return JSON.stringify([
+    dialect,
     sql,
     params,
     timeZone,

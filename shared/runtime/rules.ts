@@ -82,6 +82,18 @@ export function createRules({ connectors, openSession, ...host }: RulesHost): Ru
         options: config.table,
         identity: config.identity,
         usage: usageOf(pipeline),
+        ...(pipeline.dialect === 'spark' && {
+          async translateCheck(session, check, rows) {
+            const { openDialect } = await import('../engine/index.ts');
+            const dialect = await openDialect(session, pipeline);
+            return dialect.expression(
+              check,
+              { rows, table: config.name },
+              ['rules', config.name, 'checks'],
+              'condition',
+            );
+          },
+        }),
         openLoader: () => connectors.openRuleLoader(pipeline, config),
         vet: (version, rows) => vet(pipeline, config.name, version, rows),
       };
@@ -107,7 +119,7 @@ export function createRules({ connectors, openSession, ...host }: RulesHost): Ru
 }
 
 /** All but the rules themselves that decides whether a version fits the pipeline. */
-function usageOf({ sql, params, source, eventTime, rules }: Pipeline): string {
+function usageOf({ dialect, sql, params, source, eventTime, rules }: Pipeline): string {
   const tables = rules.map(({ table }) => [
     table.match,
     table.when,
@@ -117,5 +129,7 @@ function usageOf({ sql, params, source, eventTime, rules }: Pipeline): string {
     table.maxMatchDrop,
     table.maxOutputChange,
   ]);
-  return contentHash(JSON.stringify([sql, params, source.fields, eventTime, tables]));
+  return contentHash(
+    JSON.stringify([sql, params, source.fields, eventTime, tables, ...(dialect === 'spark' ? [dialect] : [])]),
+  );
 }

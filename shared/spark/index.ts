@@ -19,7 +19,7 @@ export type { Settings, Stored, Table, WindowSpec };
 
 /** An expression over one row of these columns. */
 export function translateExpression(sql: string, columns: readonly Stored[], settings: Settings): Value {
-  const scope = { columns: columns.map((column) => ({ name: column.name, value: read(column) })) };
+  const scope = { columns: columns.map((column) => ({ ...column, value: read(column) })) };
   return withSettings(settings, () => translate(parseExpression(sql), scope));
 }
 
@@ -39,18 +39,35 @@ export function checkText(sql: string, form: 'query' | 'expression', settings: S
   withSettings(settings, () => callsIn(form === 'query' ? parseQuery(sql) : parseExpression(sql)).forEach(checkName));
 }
 
-export function translateQuery(sql: string, tables: readonly Table[], settings: Settings, windows?: WindowSpec): Translated {
-  const record = tables.find(({ streams }) => streams)?.columns.filter(({ carried }) => !carried) ?? [];
+export function translateQuery(
+  sql: string,
+  tables: readonly Table[],
+  settings: Settings,
+  windows?: WindowSpec,
+): Translated {
+  const record = tables.find(({ streams }) => streams)?.columns.map((column) => ({ ...column, table: 'input' })) ?? [];
   const eventTime = windows && { ...windows, time: translateTime(windows.column, record, settings) };
   return withSettings(settings, () => {
     const block = translateRoot(parseQuery(sql), tables, eventTime);
-    for (const [at, { name, unnamed, value: { type } }] of block.columns.entries()) {
+    for (const [
+      at,
+      {
+        name,
+        unnamed,
+        value: { type },
+      },
+    ] of block.columns.entries()) {
       if (unnamed) refuse(`Column ${at + 1} needs a name. Give it one with AS`);
-      if (block.columns.slice(0, at).some((other) => sameName(other.name, name))) refuse(`Two columns are called ${name}. Rename one with AS, or leave one out`);
-      if (holds(type, isInterval)) refuse(`The column ${name} is an interval, which no sink takes. Cast it to BIGINT or STRING`);
+      if (block.columns.slice(0, at).some((other) => sameName(other.name, name)))
+        refuse(`Two columns are called ${name}. Rename one with AS, or leave one out`);
+      if (holds(type, isInterval))
+        refuse(`The column ${name} is an interval, which no sink takes. Cast it to BIGINT or STRING`);
     }
     return {
-      sql: render(block, block.columns.map((column) => `${column.value} AS ${quoteName(column.name)}`)),
+      sql: render(
+        block,
+        block.columns.map((column) => `${column.value} AS ${quoteName(column.name)}`),
+      ),
       columns: block.columns.map((column) => ({ name: column.name, type: column.value.type })),
     };
   });

@@ -36,7 +36,7 @@ const OUT_OF_BOUNDS: Record<string, string> = {
 
 /** Gives each condition's SQL over `input`, or throws a PipelineError that names a row. It remembers the sound ones. */
 export function conditionCompiler(
-  { session, syntax }: Compiler,
+  { session, syntax, dialect }: Compiler,
   table: string,
   emptyRecords: string,
 ): (conditions: WrittenCondition[]) => Promise<string[]> {
@@ -54,7 +54,13 @@ export function conditionCompiler(
     if (!text?.trim()) throw refusal(condition, 'is empty. Write true for a rule that takes every record');
     if (text.length > MAX_CONDITION_LENGTH)
       throw refusal(condition, `has ${text.length} characters, over the limit of ${MAX_CONDITION_LENGTH}`);
-    const node = await syntax.parseQuery(`SELECT ${text}`, path).catch((error: unknown) => {
+    const own = await dialect
+      .expression(text, { rows: emptyRecords, table: 'input' }, path, 'condition')
+      .catch((error: unknown) => {
+        if (!(error instanceof PipelineError)) throw error;
+        throw refusal(condition, `cannot run: ${error.message.replace(`${path.join('.')}: `, '')}`);
+      });
+    const node = await syntax.parseQuery(`SELECT ${own}`, path).catch((error: unknown) => {
       throw refusal(
         condition,
         `does not parse: ${messageOf(error)

@@ -36,7 +36,7 @@ export async function compileEventTime(
   emptyRecords: string,
 ): Promise<EventTime> {
   const path = ['eventTime', 'column'];
-  const time = await compiler.expression(options.column, emptyRecords, path);
+  const time = await compiler.expression(options.column, emptyRecords, path, 'time');
   const isInstant = time.type.typeId === DuckDBTypeId.TIMESTAMP_TZ;
   if (!isInstant && !ZONELESS.includes(time.type.typeId)) {
     throw new PipelineError(path, `eventTime.column must be a timestamp, and it is ${time.type}. ${MAKE_INSTANT}`);

@@ -1,5 +1,6 @@
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
 import { advise } from '../../sql/advice/advise.ts';
+import { causeOf } from '../../sql/failures.ts';
 import { quoteName } from '../../sql/quote.ts';
 import type { Column, SqlSession } from '../../sql/sql-session.ts';
 import { MillraceError, messageOf, type OptionPath, PipelineError } from '../../support/errors.ts';
@@ -15,7 +16,9 @@ export function isValueError(error: unknown): boolean {
 
 /** DuckDB's message on one line, without its excerpt of SQL that the user never wrote. */
 export function sqlMessageOf(error: unknown): string {
-  const [message = ''] = messageOf(error).split(/\n+(?:LINE \d+:|\s*Candidate functions:)/);
+  const [message = ''] = (causeOf(messageOf(error)) ?? messageOf(error)).split(
+    /\n+(?:LINE \d+:|\s*Candidate functions:)/,
+  );
   return message
     .replace(/\s*\n\s*/g, ' ')
     .replace(/, "__\w+"|"__\w+", /g, '')

@@ -18,25 +18,21 @@ export type Role = 'time' | 'condition' | 'value';
 
 /** Each mistake is a PipelineError at `path`. Columns are asked for only by a dialect that needs them. */
 export interface Dialect {
-  /** Whether what `query` gives depends on the columns. */
-  needsColumns: boolean;
-  /** The checks that need no columns. */
-  check(written: string, form: 'query' | 'expression', path: OptionPath): void;
+  /** Of a dialect that cannot be translated without columns: the checks that need none. */
+  checkAll?(pipeline: Pipeline): void;
   /** The pipeline's `eventTime`, with the windows that its SQL asks for. */
-  eventTime(): Pipeline['eventTime'];
+  eventTime(given: Pipeline['eventTime']): Pipeline['eventTime'];
   query(written: string, tables: () => Promise<Readable[]>, path: OptionPath): Promise<string>;
-  /** SQL over one row of the query `rows`. */
-  expression(written: string, rows: string, path: OptionPath, role: Role): Promise<string>;
+  /** SQL over one row of the query `rows`, which it may call `table`. */
+  expression(written: string, over: { rows: string; table: string }, path: OptionPath, role: Role): Promise<string>;
   failureCases: FailureCases;
 }
 
 export type DialectOptions = Pick<Pipeline, 'dialect' | 'timeZone' | 'params' | 'sql' | 'eventTime'>;
 
-export const duckdbDialect = ({ eventTime }: DialectOptions): Dialect => ({
-  needsColumns: false,
-  check() {},
-  eventTime: () => eventTime,
+export const DUCKDB: Dialect = {
+  eventTime: (given) => given,
   query: async (written) => written,
   expression: async (written) => written,
   failureCases,
-});
+};

@@ -7,7 +7,10 @@ import { columnRef, type Expression, expressionsIn, named, type SqlSyntax, selec
 export const CAUSE_COLUMN = '__cause';
 
 /** WHEN clauses that give a cause for a record on which `expression` fails. */
+export type FailureCases = (expression: Expression, syntax: SqlSyntax) => Promise<string>;
+
 export async function failureCases(expression: Expression, syntax: SqlSyntax): Promise<string> {
+  if (!fitsInTry(expression)) return '';
   const sql = await syntax.printExpression(expression);
   if (expression.class !== 'CAST' || expression.try_cast || !expression.child) {
     // The hash of a null is not null, so only an error gives null here.
@@ -27,20 +30,21 @@ export async function failureCases(expression: Expression, syntax: SqlSyntax): P
 export async function probeOf(
   { node, visible }: Pick<StreamSelect, 'node' | 'visible'>,
   syntax: SqlSyntax,
+  casesOf: FailureCases,
 ): Promise<string> {
   const cases = ['WHEN false THEN NULL'];
   if (node.where_clause) {
-    cases.push(await failureCases(node.where_clause, syntax));
+    cases.push(await casesOf(node.where_clause, syntax));
     cases.push(`WHEN (${await syntax.printExpression(node.where_clause)}) IS NOT TRUE THEN NULL`);
   }
-  for (const expression of node.select_list.filter(fitsInTry)) cases.push(await failureCases(expression, syntax));
+  for (const expression of node.select_list) cases.push(await casesOf(expression, syntax));
   const cause = await syntax.parseExpression(`CASE ${cases.join('\n')} END`, ['sql']);
   const list = [columnRef(ROW_COLUMN), named(cause, CAUSE_COLUMN)];
   return syntax.printQuery(selectOf(list, { from_table: node.from_table, cte_map: { map: visible } }));
 }
 
 /** DuckDB refuses stars, subqueries and volatile functions inside TRY. */
-function fitsInTry(expression: Expression): boolean {
+export function fitsInTry(expression: Expression): boolean {
   return expressionsIn(expression, 'own').every(
     (part) =>
       !/^(STAR|SUBQUERY)$/.test(part.class) &&

@@ -29,22 +29,32 @@ function firstOf(causes: (string | undefined)[]): string | undefined {
 
 /** Undefined if it has no such place. */
 async function causeIn(node: Node, syntax: SqlSyntax): Promise<string | undefined> {
-  const print = async (part: Node | undefined): Promise<string> => (part ? `(${await syntax.printExpression(part)})` : 'NULL');
+  const print = async (part: Node | undefined): Promise<string> =>
+    part ? `(${await syntax.printExpression(part)})` : 'NULL';
   const within = async (part: Node | undefined): Promise<string | undefined> => part && causeIn(part, syntax);
   if (node.type === 'OPERATOR_TRY' || node.class === 'LAMBDA') return undefined;
   if (node.subquery) return within(node.child ?? undefined);
 
   /** Each step's test is reached only if none before has held, and its value only if it does. */
-  async function branches(steps: { test: Node; holds: string; value?: Node }[], otherwise?: Node): Promise<string | undefined> {
+  async function branches(
+    steps: { test: Node; holds: string; value?: Node }[],
+    otherwise?: Node,
+  ): Promise<string | undefined> {
     let rest = await within(otherwise);
     for (const { test, holds, value } of steps.toReversed()) {
       const inValue = await within(value);
-      const onward = (inValue ?? rest) && `CASE WHEN ${await print(test)} ${holds} THEN ${inValue ?? 'NULL'} ELSE ${rest ?? 'NULL'} END`;
+      const onward =
+        (inValue ?? rest) &&
+        `CASE WHEN ${await print(test)} ${holds} THEN ${inValue ?? 'NULL'} ELSE ${rest ?? 'NULL'} END`;
       rest = firstOf([await within(test), onward]);
     }
     return rest;
   }
-  if (node.case_checks) return branches(node.case_checks.map((one) => ({ test: one.when_expr, holds: '', value: one.then_expr })), node.else_expr);
+  if (node.case_checks)
+    return branches(
+      node.case_checks.map((one) => ({ test: one.when_expr, holds: '', value: one.then_expr })),
+      node.else_expr,
+    );
   const children = childrenOf(node);
   if (node.type === 'OPERATOR_COALESCE') return branches(children.map((test) => ({ test, holds: 'IS NOT NULL' })));
 
@@ -57,11 +67,16 @@ async function causeIn(node: Node, syntax: SqlSyntax): Promise<string | undefine
   } else if (Object.hasOwn(CHECKED_CALLS, name) && fitsInTry(node)) {
     const [left, right] = [await print(first), await print(second)];
     const operator = CHECKED_CALLS[name as keyof typeof CHECKED_CALLS];
-    causes.push(`CASE WHEN TRY(${await print(node)}) IS NULL THEN 'ARITHMETIC_OVERFLOW: ' || ${left} || ' ${operator} ' || ${right} || ' does not fit its type' END`);
+    causes.push(
+      `CASE WHEN TRY(${await print(node)}) IS NULL THEN 'ARITHMETIC_OVERFLOW: ' || ${left} || ' ${operator} ' || ${right} || ' does not fit its type' END`,
+    );
   } else if (/^list_(transform|filter)$/.test(name)) {
     const inBody = await within(second?.expr);
     const parameters = (second?.lhs?.children ?? [second?.lhs]).map((parameter) => parameter?.column_names?.[0]);
-    if (inBody) causes.push(`list_aggregate(list_transform(${await print(first)}, lambda ${parameters.join(', ')}: ${inBody}), 'any_value')`);
+    if (inBody)
+      causes.push(
+        `list_aggregate(list_transform(${await print(first)}, lambda ${parameters.join(', ')}: ${inBody}), 'any_value')`,
+      );
   }
   return firstOf(causes);
 }
@@ -75,6 +90,8 @@ export const sparkFailureCases: FailureCases = async (item, syntax) => {
   const cases = cause ? [`WHEN ${cause} IS NOT NULL THEN ${cause} || ${quoteText(place)}`] : [];
   // What is left are DuckDB's own errors, as for a time past its range.
   if (fitsInTry(expression))
-    cases.push(`WHEN TRY(hash(${await syntax.printExpression(expression)})) IS NULL THEN ${quoteText(`A value is out of range, or not valid${place}`)}`);
+    cases.push(
+      `WHEN TRY(hash(${await syntax.printExpression(expression)})) IS NULL THEN ${quoteText(`A value is out of range, or not valid${place}`)}`,
+    );
   return cases.join('\n');
 };

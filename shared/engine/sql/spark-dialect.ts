@@ -16,7 +16,8 @@ import type { Dialect, DialectOptions } from './dialect.ts';
 import { sparkFailureCases } from './spark-causes.ts';
 
 const OWN_COLUMN = /^__(row|plain_.*|found_.*|hit_.*)$/;
-const spelling = (type: string): string => type.replaceAll('TIMESTAMP WITH TIME ZONE', 'TIMESTAMPTZ').replace(/["\s]/g, '');
+const spelling = (type: string): string =>
+  type.replaceAll('TIMESTAMP WITH TIME ZONE', 'TIMESTAMPTZ').replace(/["\s]/g, '');
 
 function storedOf(columns: readonly Column[]): Stored[] {
   return columns
@@ -34,25 +35,42 @@ function reading<Result>(written: string, path: OptionPath, translate: () => Res
   } catch (cause) {
     if (!(cause instanceof Refusal)) throw cause;
     const line = cause.at === undefined ? [] : [written.slice(0, cause.at).split('\n').length - 1];
-    throw new PipelineError([...path, ...line], `${formatPath(path)}: ${cause.message.replace(/(?<![.?])$/, '.')}`, { cause });
+    throw new PipelineError([...path, ...line], `${formatPath(path)}: ${cause.message.replace(/(?<![.?])$/, '.')}`, {
+      cause,
+    });
   }
 }
 
-export function sparkDialect(session: SqlSession, { timeZone, params, sql, eventTime: given }: DialectOptions): Dialect {
+export function sparkDialect(session: SqlSession, { timeZone, params, sql, eventTime }: DialectOptions): Dialect {
   const settings = { timeZone, params };
   const asked = reading(sql, ['sql'], () => windowsIn(sql, settings));
-  const windows = asked && { ...asked, column: given?.column ?? asked.column };
+  const windows = asked && { ...asked, column: eventTime?.column ?? asked.column };
   const described = new Map<string, Stored[]>();
 
   return {
-    needsColumns: true,
     failureCases: sparkFailureCases,
-    check: (written, form, path) => reading(written, path, () => checkText(written, form, settings)),
-    eventTime() {
+    checkAll({ rules, sinks }) {
+      function check(form: 'query' | 'expression', path: OptionPath, texts: string | readonly string[] = []): void {
+        for (const written of [texts].flat()) reading(written, path, () => checkText(written, form, settings));
+      }
+      check('query', ['sql'], sql);
+      check('expression', ['eventTime', 'column'], eventTime?.column);
+      for (const sink of sinks) check('query', [...sink.path, 'sql'], sink.sql);
+      for (const { name, table } of rules)
+        for (const key of ['match', 'checks'] as const) check('expression', ['rules', name, key], table[key]);
+    },
+    eventTime(given) {
       if (!windows) return given;
-      const { window = windows.window, slide = given?.window ?? windows.slide, startTime = windows.startTime } = given ?? {};
+      const {
+        window = windows.window,
+        slide = given?.window ?? windows.slide,
+        startTime = windows.startTime,
+      } = given ?? {};
       if (window !== windows.window || slide !== windows.slide || startTime !== windows.startTime)
-        throw new PipelineError(['eventTime', 'window'], 'eventTime has other windows than window(...) in sql. Leave window, slide and startTime out of eventTime.');
+        throw new PipelineError(
+          ['eventTime', 'window'],
+          'eventTime has other windows than window(...) in sql. Leave window, slide and startTime out of eventTime.',
+        );
       return { onLate: 'drop', ...given, ...windows };
     },
     async query(written, readable, path) {
@@ -70,11 +88,14 @@ export function sparkDialect(session: SqlSession, { timeZone, params, sql, event
       await defineScripts(session, translated.sql);
       return translated.sql;
     },
-    async expression(written, rows, path, role) {
-      const columns = described.get(rows) ?? storedOf(await session.columns(rows));
+    async expression(written, { rows, table }, path, role) {
+      const columns =
+        described.get(rows) ?? storedOf(await session.columns(rows)).map((column) => ({ ...column, table }));
       described.set(rows, columns);
       const translate = role === 'time' ? translateTime : translateExpression;
-      const translated = reading(written, path, () => translate(written, columns, role === 'condition' ? { timeZone } : settings));
+      const translated = reading(written, path, () =>
+        translate(written, columns, role === 'condition' ? { timeZone } : settings),
+      );
       await defineScripts(session, translated.sql);
       return translated.sql;
     },

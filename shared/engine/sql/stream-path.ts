@@ -179,7 +179,9 @@ export function traceStream(root: QueryNode, ruleTables: readonly string[], name
 }
 
 function checkModifiers({ modifiers }: QueryNode, aggregates: boolean): void {
-  for (const { type } of modifiers) {
+  for (const { type, limit, offset } of modifiers) {
+    // OFFSET 0 only keeps the optimizer from moving filters.
+    if (type === 'LIMIT_MODIFIER' && !limit && offset?.value?.value === 0) continue;
     if (type === 'DISTINCT_MODIFIER') throw dependsOnSplit('DISTINCT on input', 'Use dropDuplicates, or GROUP BY');
     if (aggregates) continue;
     throw dependsOnSplit(

@@ -56,6 +56,8 @@ export interface NamedQuery {
 export interface Modifier {
   type: string;
   orders?: Ordering[];
+  limit?: Expression | null;
+  offset?: Expression | null;
 }
 
 interface Node {

@@ -3,6 +3,7 @@
 import type { RuleVersion } from '../../checkpoint/rule-version.ts';
 import { defineFunctions } from '../../sql/added-functions.ts';
 import { advise } from '../../sql/advice/advise.ts';
+import { causeOf } from '../../sql/failures.ts';
 import { quoteName, quoteText } from '../../sql/quote.ts';
 import type { SqlSession } from '../../sql/sql-session.ts';
 import { messageOf, PipelineError } from '../../support/errors.ts';
@@ -24,7 +25,7 @@ export async function repeatedKey(session: SqlSession, relation: string, keys: s
 /** As in SQL's CHECK, a condition that is null passes. */
 export async function failedCheck(
   session: SqlSession,
-  { name, options: { checks = [] } }: RuleTable,
+  { name, options: { checks = [] }, translateCheck }: RuleTable,
   { version, relation }: VersionRows,
 ): Promise<string | undefined> {
   for (const check of checks) {
@@ -33,9 +34,10 @@ export async function failedCheck(
     const values = [...shown].map(
       (column) => `${quoteText(`${column} = `)} || coalesce(left(to_json(${quoteName(column)}), 100), 'null')`,
     );
+    const condition = (await translateCheck?.(session, check, `FROM ${relation}`)) ?? check;
     const sql = `
       SELECT count(*) AS count, min(concat_ws(', ', ${values.join(', ') || "''"})) AS example
-      FROM ${relation} ${quoteName(name)} WHERE NOT (${check}\n)`;
+      FROM ${relation} ${quoteName(name)} WHERE NOT (${condition}\n)`;
 
     await defineFunctions(session, check);
     await session.columns(sql).catch((cause: unknown) => {
@@ -53,7 +55,7 @@ export async function failedCheck(
       const rows = failed.count === 1n ? 'the row' : `${failed.count} rows, such as that`;
       return `The check \`${check}\` is false for ${rows} with ${failed.example}.${hint}`;
     } catch (error) {
-      return `The check \`${check}\` fails on a row: ${firstLine(error)}`;
+      return `The check \`${check}\` fails on a row: ${firstLine(causeOf(messageOf(error)) ?? error)}`;
     }
   }
   return undefined;

@@ -15,9 +15,10 @@ export function shapeOf(options: RuleTableOptions): string {
   return contentHash(JSON.stringify(contentOf(options)));
 }
 
-export function termsOf({ identity, options }: RuleTable, timeZone: string): string {
+export function termsOf({ identity, options, translateCheck }: RuleTable, timeZone: string): string {
   const { allowEmpty, checks, maxShrink, match } = options;
-  return contentHash(JSON.stringify([identity, timeZone, allowEmpty, checks, maxShrink, match !== undefined]));
+  const terms = [identity, timeZone, allowEmpty, checks, maxShrink, match !== undefined];
+  return contentHash(JSON.stringify(checks && translateCheck ? [...terms, 'translated'] : terms));
 }
 
 export function goodOf({ good }: TableState, table: Pick<RuleTable, 'identity'>): GoodVersion | undefined {

@@ -76,9 +76,11 @@ export async function readAnswers(reading: Reading, { load, refused }: Replies, 
   faults.push(
     `SELECT ${keys}, 'It stands in ' || count(*) || ' rows with different values' FROM __spelled GROUP BY ${keys} HAVING count(*) > 1`,
   );
+  const typed = version.columns.map(({ name, type }) => `CAST(NULL AS ${type}) AS ${quoteName(name)}`);
   for (const check of table.options.checks ?? []) {
+    const condition = (await table.translateCheck?.(session, check, `SELECT ${typed.join(', ')}`)) ?? check;
     faults.push(`SELECT ${keys}, ${quoteText(`The check \`${check}\` is false for its row`)}
-      FROM __spelled ${quoteName(table.name)} WHERE TRY(coalesce((${check}\n), true)) IS NOT TRUE`);
+      FROM __spelled ${quoteName(table.name)} WHERE TRY(coalesce((${condition}\n), true)) IS NOT TRUE`);
   }
   if (refused.length > 0) {
     const lists = refused.map(({ key, cause }) => [...key, redact(cause)]);

@@ -20,6 +20,7 @@ export interface Column {
 export interface Stored extends TypedName {
   /** DuckDB keeps it in a type that Spark lacks, such as an unsigned integer. */
   converts?: boolean;
+  table?: string;
 }
 
 /** `table` is quoted. */

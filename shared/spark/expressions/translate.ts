@@ -5,7 +5,6 @@ import { explicitCast } from '../functions/conditionals.ts';
 import { GENERATORS } from '../functions/generators.ts';
 import { FUNCTIONS } from '../functions/index.ts';
 import { memberOf } from '../functions/subscripts.ts';
-import { findColumn, hasTable, type Scope, sameName, unknownColumn, unknownName } from './scope.ts';
 import type { Call, Expression } from '../syntax/tree.ts';
 import { cast, tryCast } from '../values/cast.ts';
 import { commonType } from '../values/coercion.ts';
@@ -14,6 +13,7 @@ import { Refusal, refuse } from '../values/refusal.ts';
 import { settings } from '../values/settings.ts';
 import { BOOLEAN, fieldsOf, isNested, typeName, VOID } from '../values/types.ts';
 import { literal, typed, type Value, value } from '../values/value.ts';
+import { findColumn, hasTable, type Scope, sameName, unknownColumn, unknownName } from './scope.ts';
 
 /** Spark takes these without brackets, where no column has the name. */
 const BARE_CALLS = /^(current_date|current_timestamp)$/i;
@@ -25,7 +25,8 @@ export const GENERATOR_ENTRIES = byName([GENERATORS]);
 
 function unknownFunction(name: string): never {
   if (AGGREGATE_NAMES.has(name)) refuse(`The aggregate ${name} cannot stand here`);
-  if (GENERATOR_ENTRIES.has(name)) refuse(`${name} gives several rows, so it stands alone in a select list, or in LATERAL VIEW`);
+  if (GENERATOR_ENTRIES.has(name))
+    refuse(`${name} gives several rows, so it stands alone in a select list, or in LATERAL VIEW`);
   if (name === 'window') refuse('window(...) is supported in the GROUP BY of a query over input');
   const like = nearest(name, [...FUNCTIONS.keys(), ...AGGREGATE_NAMES]);
   return refuse(`The function ${name} is not supported in dialect spark. The nearest that is: ${like}`);
@@ -33,7 +34,8 @@ function unknownFunction(name: string): never {
 
 /** What can be told of a call without the types of its arguments. */
 export function checkName({ name, at }: Expression & Call): void {
-  const isKnown = FUNCTIONS.has(name) || AGGREGATE_NAMES.has(name) || GENERATOR_ENTRIES.has(name) || /^window(_time)?$/.test(name);
+  const isKnown =
+    FUNCTIONS.has(name) || AGGREGATE_NAMES.has(name) || GENERATOR_ENTRIES.has(name) || /^window(_time)?$/.test(name);
   if (!isKnown) located(at, () => unknownFunction(name));
 }
 
@@ -69,7 +71,13 @@ function translateNode(node: Expression, scope: Scope): Value {
     case 'param': {
       const params = Object.entries(settings().params ?? {});
       const found = params.find(([name]) => sameName(name, node.name));
-      const [name, constant] = found ?? unknownName('parameter', node.name, params.map(([known]) => known));
+      const [name, constant] =
+        found ??
+        unknownName(
+          'parameter',
+          node.name,
+          params.map(([known]) => known),
+        );
       // Its value stays out of the SQL: it may be a secret, and stored state is known by the SQL that made it.
       const { type } = literal(constant);
       return value(typed(`$${name}`, type).sql, type, { constant });

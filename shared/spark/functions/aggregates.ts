@@ -6,13 +6,12 @@ import { refuse } from '../values/refusal.ts';
 import { share } from '../values/share.ts';
 import { arrayOf, BIGINT, DOUBLE, decimal, isFloating, isIntegral, isNested, type Type } from '../values/types.ts';
 import { numberOf, typed, type Value, value } from '../values/value.ts';
-import { mustBeOrdered, sortKey } from './comparisons.ts';
+import { mustBeOrdered, orderOf } from './comparisons.ts';
 import { decimalResult } from './decimals.ts';
 
 /** A call of DuckDB's, with the DISTINCT and FILTER that were written, and one more condition. */
 export type Over = (name: string, args: string | Value, condition?: string) => string;
 
-const keyOf = (operand: Value): string => share([operand], (shared) => value(sortKey(shared), operand.type)).sql;
 const widened = (type: Type, digits: number, places = 0): ReturnType<typeof decimal> => {
   const { precision, scale } = asDecimal(type);
   return decimal(Math.min(MAX_PRECISION, precision + digits), Math.min(MAX_PRECISION, scale + places));
@@ -33,13 +32,16 @@ export function aggregatesOver(over: Over): Functions {
     );
   }
 
-  /** A nested key's order is turned round: see `sortKey`. */
   function best(x: Value, by: Value, largest: boolean): Value {
     mustBeOrdered(by.type);
-    return value(over('first', `${x} ORDER BY ${keyOf(by)} ${largest === isNested(by.type) ? 'ASC' : 'DESC'}`, `${by} IS NOT NULL`), x.type);
+    return value(
+      over('first', `${x} ORDER BY ${orderOf(by)} ${largest ? 'DESC' : 'ASC'}`, `${by} IS NOT NULL`),
+      x.type,
+    );
   }
 
-  const extreme = (name: string): Entry => lazy('any', (x) => (isNested(x.type) ? best(x, x, name === 'max') : value(over(name, x), x.type)));
+  const extreme = (name: string): Entry =>
+    lazy('any', (x) => (isNested(x.type) ? best(x, x, name === 'max') : value(over(name, x), x.type)));
   const plain = (signature: string, name: string): Entry => lazy(signature, (x) => over(name, x));
   const list = (x: Value, distinct: string): Value =>
     typed(`coalesce(${over('list', `${distinct}${x}`, `${x} IS NOT NULL`)}, [])`, arrayOf(x.type));
@@ -54,7 +56,11 @@ export function aggregatesOver(over: Over): Functions {
     count: lazy('any, any... -> bigint', (x, ...more) => {
       if (more.length === 0) return over('count', x.sql === '(*)' ? '*' : x);
       const all = [x, ...more];
-      return over('count', `struct_pack(${all.map((one, at) => `c${at} := ${one}`).join(', ')})`, all.map((one) => `${one} IS NOT NULL`).join(' AND '));
+      return over(
+        'count',
+        `struct_pack(${all.map((one, at) => `c${at} := ${one}`).join(', ')})`,
+        all.map((one) => `${one} IS NOT NULL`).join(' AND '),
+      );
     }),
     count_if: lazy('boolean -> bigint', (holds) => over('count', 'true', holds.sql)),
     sum: lazy('numeric', (x) => sum(x)),
@@ -78,7 +84,11 @@ export function aggregatesOver(over: Over): Functions {
     bit_and: plain('integral -> $1', 'bit_and'),
     bit_or: plain('integral -> $1', 'bit_or'),
     bit_xor: plain('integral -> $1', 'bit_xor'),
-    approx_count_distinct: lazy('any, const double? -> bigint', (x, error) => over('approx_count_distinct', `${x}, ${error ? numberOf(error) : 0.05}`)),
-    'percentile_approx approx_percentile': ['double', 'array<double>'].map((shares) => lazy(`any, ${shares}, const integral?`, percentile)),
+    approx_count_distinct: lazy('any, const double? -> bigint', (x, error) =>
+      over('approx_count_distinct', `${x}, ${error ? numberOf(error) : 0.05}`),
+    ),
+    'percentile_approx approx_percentile': ['double', 'array<double>'].map((shares) =>
+      lazy(`any, ${shares}, const integral?`, percentile),
+    ),
   };
 }

@@ -1,19 +1,10 @@
 import { type Functions, fn } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
 import { bind, invoke, lambda, mapped } from '../values/share.ts';
-import { fieldOf } from '../values/to-text.ts';
 import { elementOf, INT } from '../values/types.ts';
 import { fail, literal, type Value, value } from '../values/value.ts';
 import { comparable } from './arrays.ts';
-
-/** What DuckDB orders as Spark orders `x`. Inside an array or a struct, Spark puts nulls first and DuckDB last. */
-function orderOf(x: Value): Value {
-  const part = (inner: Value): string => `{known: ${inner} IS NOT NULL, key: ${orderOf(inner)}}`;
-  if (x.type.kind === 'array') return mapped(x, (item) => value(part(item), item.type));
-  if (x.type.kind !== 'struct') return x;
-  const parts = x.type.fields.map(({ name }, at) => `f${at}: ${part(fieldOf(x, name))}`);
-  return value(`CASE WHEN ${x} IS NOT NULL THEN {${parts.join(', ')}} END`, x.type);
-}
+import { orderOf } from './comparisons.ts';
 
 /** The positions of the elements in order. Taking the elements by them also keeps a zero's sign. */
 const graded = (list: Value, order: 'ASC' | 'DESC', nulls: 'FIRST' | 'LAST'): string =>

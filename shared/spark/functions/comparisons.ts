@@ -3,7 +3,8 @@ import { cast } from '../values/cast.ts';
 import { commonType } from '../values/coercion.ts';
 import { apply, type Entry, type Functions, fn, inOrder, lazy, nullAware } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
-import { share } from '../values/share.ts';
+import { mapped, share } from '../values/share.ts';
+import { fieldOf } from '../values/to-text.ts';
 import { BOOLEAN, fieldsOf, holds, isNested, type Type, typeName } from '../values/types.ts';
 import { canFail, type Value, value } from '../values/value.ts';
 
@@ -27,20 +28,20 @@ export function comparable(operands: readonly Value[]): Value[] {
   return operands.map((operand) => cast(operand, type));
 }
 
-/** Inside arrays and structs Spark puts null first, and DuckDB last. Its sort keys can be told which. */
-export const sortKey = (operand: Value): string =>
-  isNested(operand.type)
-    ? `CASE WHEN ${operand} IS NOT NULL THEN create_sort_key(${operand}, 'DESC NULLS LAST') END`
-    : operand.sql;
+/** What DuckDB orders as Spark orders `whole`. Inside an array or a struct, Spark puts nulls first and DuckDB last. */
+export function orderOf(whole: Value): Value {
+  const part = (inner: Value): string => `{known: ${inner} IS NOT NULL, key: ${orderOf(inner)}}`;
+  if (whole.type.kind === 'array') return mapped(whole, (item) => value(part(item), item.type));
+  if (whole.type.kind !== 'struct') return whole;
+  return share([whole], (x) => {
+    const parts = fieldsOf(x.type).map(({ name }, at) => `f${at}: ${part(fieldOf(x, name))}`);
+    return value(`CASE WHEN ${x} IS NOT NULL THEN {${parts.join(', ')}} END`, x.type);
+  });
+}
 
-function comparison(operator: string, reversed = operator): Entry {
+function comparison(operator: string): Entry {
   return lazy('any, any', (...operands) =>
-    inOrder(comparable(operands), (left, right) =>
-      value(
-        isNested(left.type) ? `${sortKey(left)} ${reversed} ${sortKey(right)}` : `${left} ${operator} ${right}`,
-        BOOLEAN,
-      ),
-    ),
+    inOrder(comparable(operands), (left, right) => value(`${orderOf(left)} ${operator} ${orderOf(right)}`, BOOLEAN)),
   );
 }
 
@@ -61,8 +62,8 @@ function connective(operator: string, settled: boolean): Entry {
 export const AND = connective('AND', false);
 const OR = connective('OR', true);
 export const EQUAL = comparison('=');
-const AT_MOST = comparison('<=', '>=');
-const AT_LEAST = comparison('>=', '<=');
+const AT_MOST = comparison('<=');
+const AT_LEAST = comparison('>=');
 
 const IN = lazy('any, any, any...', (...operands) => {
   const [sought, ...items] = comparable(operands) as [Value, ...Value[]];
@@ -76,8 +77,8 @@ const is = (test: string, signature = 'boolean'): Entry =>
 export const COMPARISONS: Functions = {
   '=': EQUAL,
   '<>': comparison('<>'),
-  '<': comparison('<', '>'),
-  '>': comparison('>', '<'),
+  '<': comparison('<'),
+  '>': comparison('>'),
   '<=': AT_MOST,
   '>=': AT_LEAST,
   '<=> equal_null': lazy('any, any -> boolean', (...operands) => comparable(operands).join(' IS NOT DISTINCT FROM ')),

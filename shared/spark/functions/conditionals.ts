@@ -6,7 +6,7 @@ import { refuse } from '../values/refusal.ts';
 import { share } from '../values/share.ts';
 import { BOOLEAN, decimal, isNested, type Type, typeName, VOID } from '../values/types.ts';
 import { fail, literal, type Value, value } from '../values/value.ts';
-import { EQUAL, mustBeOrdered, sortKey } from './comparisons.ts';
+import { EQUAL, mustBeOrdered, orderOf } from './comparisons.ts';
 
 /** Each condition and its value, and last the value for when none holds. */
 function choose(...args: Value[]): Value {
@@ -14,7 +14,8 @@ function choose(...args: Value[]): Value {
   const type = commonType(args.filter((_, at) => !isCondition(at)).map((arg) => arg.type));
   const parts = args.map((arg, at) => {
     if (!isCondition(at)) return `${at % 2 ? 'THEN' : 'ELSE'} ${cast(arg, type)}`;
-    if (arg.type.kind !== 'boolean' && arg.type.kind !== 'void') refuse(`A condition must be a boolean, and this is ${typeName(arg.type)}`);
+    if (arg.type.kind !== 'boolean' && arg.type.kind !== 'void')
+      refuse(`A condition must be a boolean, and this is ${typeName(arg.type)}`);
     return `WHEN ${cast(arg, BOOLEAN)}`;
   });
   return value(`CASE ${parts.join(' ')} END`, type);
@@ -37,20 +38,36 @@ function extreme(name: 'greatest' | 'least'): Entry {
       values.map((one) => cast(one, type)),
       (...shared) => {
         if (!isNested(type)) return value(`${name}(${shared.join(', ')})`, type);
-        const best = `${name === 'least' ? 'greatest' : 'least'}(${shared.map(sortKey).join(', ')})`;
-        return value(`CASE ${shared.map((one) => `WHEN ${sortKey(one)} = ${best} THEN ${one}`).join(' ')} END`, type);
+        const best = `${name}(${shared.map(orderOf).join(', ')})`;
+        return value(`CASE ${shared.map((one) => `WHEN ${orderOf(one)} = ${best} THEN ${one}`).join(' ')} END`, type);
       },
     );
   });
 }
 
 const nanOr = (signature: string): Entry =>
-  lazy(signature, (number, other) => share([number], (x) => value(`CASE WHEN isnan(${x}) THEN ${other} ELSE ${x} END`, x.type)));
+  lazy(signature, (number, other) =>
+    share([number], (x) => value(`CASE WHEN isnan(${x}) THEN ${other} ELSE ${x} END`, x.type)),
+  );
 
 const raise = (message: Value): Value => value(fail(VOID, 'USER_RAISED_EXCEPTION: ', message), VOID);
 
 const CAST_TYPES: Type[] = [
-  ...(['boolean', 'tinyint', 'smallint', 'int', 'bigint', 'float', 'double', 'string', 'binary', 'date', 'timestamp'] as const).map((kind) => ({ kind })),
+  ...(
+    [
+      'boolean',
+      'tinyint',
+      'smallint',
+      'int',
+      'bigint',
+      'float',
+      'double',
+      'string',
+      'binary',
+      'date',
+      'timestamp',
+    ] as const
+  ).map((kind) => ({ kind })),
   decimal(10, 0),
 ];
 
@@ -59,7 +76,9 @@ export const CONDITIONALS: Functions = {
   if: lazy('any, any, any', choose),
   coalesce: COALESCE,
   'nvl ifnull': lazy('T, T', firstOf),
-  nvl2: lazy('any, any, any', (test, present, absent) => choose(value(`${test} IS NOT NULL`, BOOLEAN), present, absent)),
+  nvl2: lazy('any, any, any', (test, present, absent) =>
+    choose(value(`${test} IS NOT NULL`, BOOLEAN), present, absent),
+  ),
   nullif: lazy('any, any', nullIf),
   nullifzero: lazy('any', (operand) => nullIf(operand, literal(0))),
   zeroifnull: lazy('any', (operand) => apply(COALESCE, operand, literal(0))),
@@ -69,7 +88,9 @@ export const CONDITIONALS: Functions = {
   least: extreme('least'),
   typeof: lazy('any', ({ type }) => literal(typeName(type))),
   raise_error: lazy('string', raise),
-  assert_true: lazy('boolean, string?', (holds, message = literal('an assertion does not hold')) => choose(holds, literal(null), raise(message))),
+  assert_true: lazy('boolean, string?', (holds, message = literal('an assertion does not hold')) =>
+    choose(holds, literal(null), raise(message)),
+  ),
   ...Object.fromEntries(CAST_TYPES.map((type) => [type.kind, lazy('any', (operand) => explicitCast(operand, type))])),
 };
 

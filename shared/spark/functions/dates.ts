@@ -5,7 +5,7 @@ import { apply, type Entry, type Functions, fn, guarded, lazy } from '../values/
 import { refuse } from '../values/refusal.ts';
 import { bind } from '../values/share.ts';
 import { UNIT_SIZES } from '../values/to-text.ts';
-import { DATE, decimal, INT, type IntervalType, isInterval, TINYINT } from '../values/types.ts';
+import { DATE, decimal, INT, type IntervalType, type IntervalUnit, isInterval, TINYINT } from '../values/types.ts';
 import { fail, text, textOf, typed, type Value } from '../values/value.ts';
 import { DAY, micros, SECOND, toLocal } from '../values/zones.ts';
 import { localOf, plusDays, plusMonths } from './time-arithmetic.ts';
@@ -40,27 +40,36 @@ const FIELDS: Functions = {
   doy: DAY_OF_YEAR,
   'hour h hours hr hrs': HOUR,
   'minute m min mins minutes': MINUTE,
-  'second s sec seconds secs': ofTime((time) => `CAST(microsecond(${time}) AS DECIMAL(8,0)) * 0.000001`, 'decimal(8,6)'),
+  'second s sec seconds secs': ofTime(
+    (time) => `CAST(microsecond(${time}) AS DECIMAL(8,0)) * 0.000001`,
+    'decimal(8,6)',
+  ),
 };
 
 function intervalField(name: string, interval: Value, { from, to }: IntervalType): Value {
-  const at = UNITS.findIndex((unit) => unit === name);
+  const at = UNITS.indexOf(name as IntervalUnit);
   const unit = UNITS[at];
   if (!unit || at < UNITS.indexOf(from) || at > UNITS.indexOf(to)) refuse(`This interval has no field ${name}`);
   if (unit === 'year' || unit === 'day') return typed(`${interval} // ${UNIT_SIZES[unit]}`, INT);
   const rest = `(${interval} % ${UNIT_SIZES[UNITS[at - 1] ?? unit]})`;
-  return unit === 'second' ? typed(`CAST(${rest} AS DECIMAL(8,0)) * 0.000001`, decimal(8, 6)) : typed(`${rest} // ${UNIT_SIZES[unit]}`, TINYINT);
+  return unit === 'second'
+    ? typed(`CAST(${rest} AS DECIMAL(8,0)) * 0.000001`, decimal(8, 6))
+    : typed(`${rest} // ${UNIT_SIZES[unit]}`, TINYINT);
 }
 
 function extract(field: Value, source: Value): Value {
   const found = Object.entries(FIELDS).find(([names]) => names.split(' ').includes(textOf(field).toLowerCase()));
   const [names, entries] = found ?? refuse(`There is no field ${textOf(field)}`);
-  return isInterval(source.type) ? intervalField(names.split(' ')[0] ?? '', source, source.type) : apply(entries, source);
+  return isInterval(source.type)
+    ? intervalField(names.split(' ')[0] ?? '', source, source.type)
+    : apply(entries, source);
 }
 
 /** The days are a whole number no wider than an INT, or text. */
 const movingDays = (sign: string): Entry[] =>
-  ['int', 'smallint', 'tinyint', 'string'].map((type) => fn(`date, only ${type} -> date`, (date, days) => plusDays(date, `${sign}${cast(days, INT)}`)));
+  ['int', 'smallint', 'tinyint', 'string'].map((type) =>
+    fn(`date, only ${type} -> date`, (date, days) => plusDays(date, `${sign}${cast(days, INT)}`)),
+  );
 
 /** DuckDB's name for a unit of a week or more. */
 export function calendarUnit(written: string): string | undefined {
@@ -78,7 +87,8 @@ function nextDay(date: Value, name: Value): string {
 }
 
 /** Null if there is no such day. */
-export const dateOf = (year: Value, month: Value, day: Value): string => `TRY_CAST(printf('%04d-%d-%d', ${year}, ${month}, ${day}) AS DATE)`;
+export const dateOf = (year: Value, month: Value, day: Value): string =>
+  `TRY_CAST(printf('%04d-%d-%d', ${year}, ${month}, ${day}) AS DATE)`;
 
 function monthsBetween(end: Value, start: Value, rounds?: Value): string {
   const months = bind(toLocal(end), (a) =>
@@ -91,7 +101,10 @@ function monthsBetween(end: Value, start: Value, rounds?: Value): string {
       return `CASE WHEN day(${a}) = day(${b}) OR ${isLast(a)} AND ${isLast(b)} THEN ${whole} ELSE ${whole} + (${seconds}) / ${(31 * DAY) / SECOND} END`;
     }),
   );
-  return bind(months, (exact) => `CASE WHEN ${rounds ?? true} THEN floor(${exact} * 1e8 + 0.5) / 1e8 ELSE ${exact} END`);
+  return bind(
+    months,
+    (exact) => `CASE WHEN ${rounds ?? true} THEN floor(${exact} * 1e8 + 0.5) / 1e8 ELSE ${exact} END`,
+  );
 }
 
 export const DATES: Functions = {
@@ -120,8 +133,10 @@ export const DATES: Functions = {
     const unit = calendarUnit(textOf(written));
     return `CAST(${unit ? `date_trunc('${unit}', ${date})` : 'NULL'} AS DATE)`;
   }),
-  make_date: guarded('int, int, int -> date', (year, month, day) =>
-    `coalesce(${dateOf(year, month, day)}, ${fail(DATE, 'DATETIME_FIELD_OUT_OF_BOUNDS: there is no day ', year, '-', month, '-', day)})`,
+  make_date: guarded(
+    'int, int, int -> date',
+    (year, month, day) =>
+      `coalesce(${dateOf(year, month, day)}, ${fail(DATE, 'DATETIME_FIELD_OUT_OF_BOUNDS: there is no day ', year, '-', month, '-', day)})`,
   ),
   date_from_unix_date: fn('int -> date', (days) => `add(${EPOCH}, ${days})`),
   unix_date: fn('only date -> int', (date) => `${date} - ${EPOCH}`),

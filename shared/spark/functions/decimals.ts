@@ -2,7 +2,7 @@
 import { cast, tryCast } from '../values/cast.ts';
 import { asDecimal, MAX_PRECISION } from '../values/coercion.ts';
 import { bind } from '../values/share.ts';
-import { type DecimalType, decimal, isIntegral, sqlType, STRING } from '../values/types.ts';
+import { type DecimalType, decimal, isIntegral, STRING, sqlType } from '../values/types.ts';
 import { isLiteral, literal, typed, type Value, value } from '../values/value.ts';
 import { exactly } from './wide-decimals.ts';
 
@@ -46,12 +46,20 @@ function quotient(left: Value, right: Value, type: DecimalType, rounds: boolean)
       return `${above} // ${below}${rounds ? ` + CASE WHEN ${half} THEN sign(${above}) * sign(${below}) ELSE 0 END` : ''}`;
     }),
   );
-  const unit = literal(type.scale ? `0.${'1'.padStart(type.scale, '0')}` : '1', decimal(Math.max(1, type.scale), type.scale));
+  const unit = literal(
+    type.scale ? `0.${'1'.padStart(type.scale, '0')}` : '1',
+    decimal(Math.max(1, type.scale), type.scale),
+  );
   return `TRY_CAST(TRY_CAST(${whole} AS DECIMAL(38,0)) * ${unit} AS ${sqlType(type)})`;
 }
 
 /** `overflows` if the SQL is null where the result does not fit `type`. A divisor must not be zero. */
-export function decimalResult(operator: Operator, left: Value, right: Value, type: DecimalType): { sql: string; overflows: boolean } {
+export function decimalResult(
+  operator: Operator,
+  left: Value,
+  right: Value,
+  type: DecimalType,
+): { sql: string; overflows: boolean } {
   const [one, other] = [asDecimal(left.type), asDecimal(right.type)];
   const full = fullType(operator, one, other);
   const overflows = full.precision - full.scale > type.precision - type.scale;
@@ -70,14 +78,24 @@ export function decimalResult(operator: Operator, left: Value, right: Value, typ
   // Where the types are too wide, most values are not. Those are narrowed, and take the same quick way.
   const spare = MAX_PRECISION - 1 - room.scale;
   const share = (own: DecimalType, twin: DecimalType): number =>
-    operator === '*' ? Math.max(Math.floor(spare / 2), spare - (twin.precision - twin.scale)) + own.scale : spare + own.scale;
+    operator === '*'
+      ? Math.max(Math.floor(spare / 2), spare - (twin.precision - twin.scale)) + own.scale
+      : spare + own.scale;
   const fits = room.precision <= MAX_PRECISION;
   const [a, b] = fits
     ? [left, right]
-    : [tryCast(left, decimal(Math.min(one.precision, Math.max(1, share(one, other))), one.scale)), tryCast(right, decimal(Math.min(other.precision, Math.max(1, share(other, one))), other.scale))];
+    : [
+        tryCast(left, decimal(Math.min(one.precision, Math.max(1, share(one, other))), one.scale)),
+        tryCast(right, decimal(Math.min(other.precision, Math.max(1, share(other, one))), other.scale)),
+      ];
   const width = Math.min(MAX_PRECISION, room.precision);
-  const [x, y] = [a, b].map((operand) => typed(operand.sql, decimal(width, operator === '*' ? asDecimal(operand.type).scale : room.scale)));
-  const exact = operator === 'pmod' ? bind(`${x} % ${y}`, (rest) => `CASE WHEN ${rest} < 0 THEN (${rest} + ${y}) % ${y} ELSE ${rest} END`) : `${x} ${operator} ${y}`;
+  const [x, y] = [a, b].map((operand) =>
+    typed(operand.sql, decimal(width, operator === '*' ? asDecimal(operand.type).scale : room.scale)),
+  );
+  const exact =
+    operator === 'pmod'
+      ? bind(`${x} % ${y}`, (rest) => `CASE WHEN ${rest} < 0 THEN (${rest} + ${y}) % ${y} ELSE ${rest} END`)
+      : `${x} ${operator} ${y}`;
   const quick = `TRY_CAST(${type.scale < room.scale ? `round(${exact}, ${type.scale})` : exact} AS ${sqlType(type)})`;
   return { sql: fits ? quick : `coalesce(${quick}, ${wide()})`, overflows: overflows || operator === 'pmod' };
 }

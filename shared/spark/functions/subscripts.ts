@@ -26,7 +26,9 @@ const ELEMENT = fn('array<T>, integral -> T', (array, position) => {
 const ENTRY = lazy('map, any', (map, key) => {
   const types = entryOf(map.type);
   if (!castsImplicitly(key.type, types.key)) refuse(`${typeName(key.type)} is no key of ${typeName(map.type)}`);
-  return inOrder([map, cast(key, types.key)], (entries, sought) => value(`map_extract_value(${entries}, ${sought})`, types.value));
+  return inOrder([map, cast(key, types.key)], (entries, sought) =>
+    value(`map_extract_value(${entries}, ${sought})`, types.value),
+  );
 });
 
 /** A struct's field, that field of each struct in an array, or a map's value. */

@@ -52,9 +52,11 @@ const editDistance = (a: Value, b: Value): string =>
 
 const repeat = (s: Value, n: Value): string => bounded(`length(${s}) * ${n}`, STRING, `repeat(${s}, ${n})`);
 
+export const LOWER = fn('string -> string', (s) => `CASE WHEN ${isAscii(s)} THEN lower(${s}) ELSE ${lower(s)} END`);
+
 export const TEXT: Functions = {
   'upper ucase': fn('string -> string', (s) => `CASE WHEN ${isAscii(s)} THEN upper(${s}) ELSE ${upper(s)} END`),
-  'lower lcase': fn('string -> string', (s) => `CASE WHEN ${isAscii(s)} THEN lower(${s}) ELSE ${lower(s)} END`),
+  'lower lcase': LOWER,
   initcap: scripted('initcap', 'string -> string', initcap),
   'length len char_length character_length': [
     fn('string -> int', (s) => `length(${s})`),

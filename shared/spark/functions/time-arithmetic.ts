@@ -23,7 +23,8 @@ import { DAY, instantAt, micros, readingAt, sessionZone, toInstant, toLocal, UTC
 import type { Operator } from './decimals.ts';
 
 /** What the session's clocks show. */
-export const localOf = (time: Value): string => (time.type.kind === 'timestamp' ? toLocal(time) : `CAST(${time} AS TIMESTAMP)`);
+export const localOf = (time: Value): string =>
+  time.type.kind === 'timestamp' ? toLocal(time) : `CAST(${time} AS TIMESTAMP)`;
 
 /** `time` with its reading changed. It may be repeated. */
 export function onClock(time: Value, change: (reading: string) => string): string {
@@ -31,14 +32,16 @@ export function onClock(time: Value, change: (reading: string) => string): strin
   return time.type.kind === 'timestamp' ? toInstant(changed, sessionZone(), time) : typed(changed, time.type).sql;
 }
 
-export const plusMonths = (time: Value, months: string | Value): string => onClock(time, (reading) => `add(${reading}, to_months(CAST(${months} AS INTEGER)))`);
+export const plusMonths = (time: Value, months: string | Value): string =>
+  onClock(time, (reading) => `add(${reading}, to_months(CAST(${months} AS INTEGER)))`);
 export const plusDays = (date: Value, days: string | Value): string => `add(${date}, CAST(${days} AS INTEGER))`;
 
 /** Whole days move the calendar, and the rest is time that passes. */
 export function plusMicros(time: Value, amount: Value): string {
   const isInstant = time.type.kind === 'timestamp';
   const isShort = Math.abs(Number(amount.constant)) < DAY;
-  if (!isInstant || isShort || sessionZone() === UTC) return (isInstant ? instantAt : readingAt)(`add(${micros(time)}, ${amount})`);
+  if (!isInstant || isShort || sessionZone() === UTC)
+    return (isInstant ? instantAt : readingAt)(`add(${micros(time)}, ${amount})`);
   const moved = onClock(time, (reading) => readingAt(`add(${micros(reading)}, ${amount} - ${amount} % ${DAY})`));
   return instantAt(`${micros(moved)} + ${amount} % ${DAY}`);
 }
@@ -50,7 +53,10 @@ function shift(time: Value, amount: Value, sign: Operator): Value | undefined {
   const by = (build: (start: Value, step: Value) => string, start = time): Value =>
     inOrder([start, amount], (from, step) => {
       const whole = isInterval(type) ? step : cast(step, INT);
-      const back = typeof whole.constant === 'bigint' ? value(`${typed(String(-whole.constant), type)}`, type, { constant: -whole.constant }) : value(`-${whole}`, type);
+      const back =
+        typeof whole.constant === 'bigint'
+          ? value(`${typed(String(-whole.constant), type)}`, type, { constant: -whole.constant })
+          : value(`-${whole}`, type);
       return value(build(from, sign === '+' ? whole : back), start.type);
     });
   if (time.type.kind === 'string')
@@ -59,14 +65,20 @@ function shift(time: Value, amount: Value, sign: Operator): Value | undefined {
   if (type.kind === 'yearmonth') return by(plusMonths);
   if (time.type.kind !== 'date') return type.kind === 'daytime' ? by(plusMicros) : undefined;
   if (type.kind !== 'daytime') return isDays(type) ? by(plusDays) : undefined;
-  return type.to === 'day' ? by((date, step) => plusDays(date, `${step} // ${DAY}`)) : by(plusMicros, cast(time, TIMESTAMP));
+  return type.to === 'day'
+    ? by((date, step) => plusDays(date, `${step} // ${DAY}`))
+    : by(plusMicros, cast(time, TIMESTAMP));
 }
 
 function difference(left: Value, right: Value): Value | undefined {
-  const common = widerType(left.type, right.type);
-  if (!common || !isDatetime(common)) return undefined;
+  const wider = widerType(left.type, right.type);
+  if (!wider || !isDatetime(wider)) return undefined;
+  const common = [left.type, right.type].find(({ kind }) => kind === 'timestamp_ntz') ?? wider;
   return inOrder([cast(left, common), cast(right, common)], (end, start) =>
-    value(`subtract(${micros(localOf(end))}, ${micros(localOf(start))})`, common.kind === 'date' ? { ...DAYTIME, to: 'day' } : DAYTIME),
+    value(
+      `subtract(${micros(localOf(end))}, ${micros(localOf(start))})`,
+      common.kind === 'date' ? { ...DAYTIME, to: 'day' } : DAYTIME,
+    ),
   );
 }
 
@@ -83,9 +95,15 @@ function scaled(interval: Value, operator: '*' | '/', factor: Value): Value | un
     const [times, over] = operator === '*' ? [digits, unit] : [unit, digits];
     const rounded = isFloating(by.type)
       ? `round(CAST(${span} AS DOUBLE) ${operator} CAST(${by} AS DOUBLE))`
-      : bind(`CAST(${span} AS HUGEINT) * ${times}`, (above) => `(2 * ${above} + sign(${above}) * abs(${over})) // (2 * ${over})`);
+      : bind(
+          `CAST(${span} AS HUGEINT) * ${times}`,
+          (above) => `(2 * ${above} + sign(${above}) * abs(${over})) // (2 * ${over})`,
+        );
     const failure = fail(type, `INTERVAL_ARITHMETIC_OVERFLOW: an interval ${operator} `, by, ' has no result');
-    return value(`coalesce(TRY_CAST(${rounded} AS ${sqlType(type)}), CASE WHEN ${span} IS NOT NULL AND ${by} IS NOT NULL THEN ${failure} END)`, type);
+    return value(
+      `coalesce(TRY_CAST(${rounded} AS ${sqlType(type)}), CASE WHEN ${span} IS NOT NULL AND ${by} IS NOT NULL THEN ${failure} END)`,
+      type,
+    );
   });
 }
 
@@ -93,12 +111,15 @@ function resolve(operator: Operator, left: Value, right: Value): Value | undefin
   const both = isInterval(left.type) && isInterval(right.type) ? widerType(left.type, right.type) : undefined;
   if (both && operator === 'div') {
     const failure = fail(BIGINT, 'INTERVAL_DIVIDED_BY_ZERO: the divisor is an empty interval');
-    return inOrder([left, right], (a, b) => value(`CASE WHEN ${b} = 0 AND ${a} IS NOT NULL THEN ${failure} ELSE CAST(${a} AS BIGINT) // ${b} END`, BIGINT));
+    return inOrder([left, right], (a, b) =>
+      value(`CASE WHEN ${b} = 0 AND ${a} IS NOT NULL THEN ${failure} ELSE CAST(${a} AS BIGINT) // ${b} END`, BIGINT),
+    );
   }
   if (operator === '*' && isInterval(right.type)) return scaled(right, operator, left);
   if (operator === '*' || operator === '/') return isInterval(left.type) ? scaled(left, operator, right) : undefined;
   if (operator !== '+' && operator !== '-') return undefined;
-  if (both) return inOrder([left, right], (a, b) => value(`${operator === '+' ? 'add' : 'subtract'}(${a}, ${b})`, both));
+  if (both)
+    return inOrder([left, right], (a, b) => value(`${operator === '+' ? 'add' : 'subtract'}(${a}, ${b})`, both));
   return shift(left, right, operator) ?? (operator === '+' ? shift(right, left, operator) : difference(left, right));
 }
 

@@ -7,7 +7,19 @@ import { settings } from '../values/settings.ts';
 import { bind, share } from '../values/share.ts';
 import { BIGINT, DATE, isDatetime, isIntegral, STRING, TIMESTAMP, TIMESTAMP_NTZ, type Type } from '../values/types.ts';
 import { fail, literal, textOf, typed, type Value, value } from '../values/value.ts';
-import { DAY, instantAt, inZone, micros, readingAt, SECOND, sessionZone, toInstant, toLocal, UTC, type Zone } from '../values/zones.ts';
+import {
+  DAY,
+  instantAt,
+  inZone,
+  micros,
+  readingAt,
+  SECOND,
+  sessionZone,
+  toInstant,
+  toLocal,
+  UTC,
+  type Zone,
+} from '../values/zones.ts';
 import { calendarUnit, dateOf, TIMESTAMPS } from './dates.ts';
 import { localOf, onClock, plusMicros, plusMonths } from './time-arithmetic.ts';
 
@@ -15,16 +27,32 @@ import { localOf, onClock, plusMicros, plusMonths } from './time-arithmetic.ts';
 const NOW = value('now()', TIMESTAMP);
 const DEFAULT_PATTERN = literal('yyyy-MM-dd HH:mm:ss');
 
-const SIZES: Record<string, number> = { microsecond: 1, millisecond: 1000, second: SECOND, minute: 60 * SECOND, hour: 3600 * SECOND, day: DAY, week: 7 * DAY };
+const SIZES: Record<string, number> = {
+  microsecond: 1,
+  millisecond: 1000,
+  second: SECOND,
+  minute: 60 * SECOND,
+  hour: 3600 * SECOND,
+  day: DAY,
+  week: 7 * DAY,
+};
 const MONTHS: Record<string, number> = { month: 1, quarter: 3, year: 12 };
 
-const floored = (count: string, size: number): string => bind(count, (all) => `${all} - (${all} % ${size} + ${size}) % ${size}`);
+const floored = (count: string, size: number): string =>
+  bind(count, (all) => `${all} - (${all} % ${size} + ${size}) % ${size}`);
 
 function parsed(source: Value, pattern: Value, type: Type, trying: boolean): Value {
-  if (isDatetime(source.type)) return cast(source, type);
+  const { kind } = source.type;
+  if (kind === type.kind || (kind === 'date' && type.kind === 'timestamp')) return cast(source, type);
+  if (isDatetime(source.type)) refuse(`A pattern is for text, and this is a ${kind}. Leave it out`);
   return share([cast(source, STRING)], (written) => {
     const time = parseTime(written, textOf(pattern), type);
-    const failure = fail(type, "CANNOT_PARSE_TIMESTAMP: '", written, `' does not fit the pattern ${textOf(pattern)}. try_to_timestamp gives NULL instead`);
+    const failure = fail(
+      type,
+      "CANNOT_PARSE_TIMESTAMP: '",
+      written,
+      `' does not fit the pattern ${textOf(pattern)}. try_to_timestamp gives NULL instead`,
+    );
     return value(trying ? time : `coalesce(${time}, CASE WHEN ${written} IS NOT NULL THEN ${failure} END)`, type);
   });
 }
@@ -37,12 +65,17 @@ function converting(type: Type, trying = false): Entry {
   });
 }
 
-const unixTime = (source: Value, pattern = DEFAULT_PATTERN): string => `${micros(parsed(source, pattern, TIMESTAMP, false))} // ${SECOND}`;
-const UNIX_TIME = ['string', 'date', ...TIMESTAMPS].map((type) => lazy(`only ${type}, const string? -> bigint`, unixTime));
+/** Spark takes a TIMESTAMP_NTZ here as one in UTC. */
+const unixTime = (source: Value, pattern = DEFAULT_PATTERN): string =>
+  `${micros(source.type.kind === 'timestamp_ntz' ? source : parsed(source, pattern, TIMESTAMP, false))} // ${SECOND}`;
+const UNIX_TIME = ['string', 'date', ...TIMESTAMPS].map((type) =>
+  lazy(`only ${type}, const string? -> bigint`, unixTime),
+);
 
 const counting = (size: number): Entry[] =>
   TIMESTAMPS.map((type) => fn(`only ${type} -> bigint`, (time) => `${floored(micros(time), size)} // ${size}`));
-const fromCount = (count: Value, size: number): string => instantAt(`multiply(${cast(count, BIGINT)}, ${literal(size, BIGINT)})`);
+const fromCount = (count: Value, size: number): string =>
+  instantAt(`multiply(${cast(count, BIGINT)}, ${literal(size, BIGINT)})`);
 
 function fromSeconds(seconds: Value): string {
   if (isIntegral(seconds.type)) return fromCount(seconds, SECOND);
@@ -54,11 +87,15 @@ function fromSeconds(seconds: Value): string {
 /** For a time that is not null. */
 function zoned(name: Value, type: Type, build: (zone: Zone) => string): string {
   const sql = inZone(name, build);
-  return name.constant ? sql : `coalesce(${sql}, ${fail(type, "INVALID_TIMEZONE: there is no time zone '", name, "'")})`;
+  return name.constant
+    ? sql
+    : `coalesce(${sql}, ${fail(type, "INVALID_TIMEZONE: there is no time zone '", name, "'")})`;
 }
 
-const readIn = (instant: string | Value, name: Value): string => zoned(name, TIMESTAMP_NTZ, (zone) => toLocal(instant, zone));
-const placeIn = (reading: string | Value, name: Value): string => zoned(name, TIMESTAMP, (zone) => toInstant(reading, zone));
+const readIn = (instant: string | Value, name: Value): string =>
+  zoned(name, TIMESTAMP_NTZ, (zone) => toLocal(instant, zone));
+const placeIn = (reading: string | Value, name: Value): string =>
+  zoned(name, TIMESTAMP, (zone) => toInstant(reading, zone));
 
 function truncated(written: Value, time: Value): string {
   const name = textOf(written).toLowerCase().replace(/^dd$/, 'day');
@@ -66,7 +103,9 @@ function truncated(written: Value, time: Value): string {
   if (unit) return toInstant(`CAST(date_trunc('${unit}', ${toLocal(time)}) AS TIMESTAMP)`);
   const size = Object.hasOwn(SIZES, name) ? SIZES[name] : undefined;
   if (!size) return typed('NULL', TIMESTAMP).sql;
-  return size <= SECOND ? instantAt(floored(micros(time), size)) : onClock(time, (reading) => readingAt(floored(micros(reading), size)));
+  return size <= SECOND
+    ? instantAt(floored(micros(time), size))
+    : onClock(time, (reading) => readingAt(floored(micros(reading), size)));
 }
 
 function unitOf(written: Value): { size: number; inMonths: boolean } {
@@ -86,22 +125,52 @@ function stepped(unit: Value, count: Value, time: Value): Value {
 function stepsBetween(unit: Value, start: Value, end: Value): string {
   const { size, inMonths } = unitOf(unit);
   if (!inMonths) return `(${micros(localOf(end))} - ${micros(localOf(start))}) // ${size}`;
-  // A month is given 32 days, so that what is left over orders the two within their months.
-  const place = (time: Value): string =>
-    bind(localOf(time), (local) => `CAST(year(${local}) * 12 + month(${local}) AS HUGEINT) * ${32 * DAY} + ${micros(local)} - ${micros(`date_trunc('month', ${local})`)}`);
-  return `(${place(end)} - ${place(start)}) // ${32 * DAY * size}`;
+  return bind(localOf(start), (from) =>
+    bind(localOf(end), (to) => {
+      const [first, last] = [`CAST(${from} AS DATE)`, `CAST(${to} AS DATE)`];
+      const [opens, closes] = [`CAST(${from} AS TIME)`, `CAST(${to} AS TIME)`];
+      // As in Java, a last day that is not whole does not count. With 32 days to a month, the day orders two in one.
+      const cut = `CASE WHEN ${last} > ${first} AND ${closes} < ${opens} THEN -1 WHEN ${last} < ${first} AND ${closes} > ${opens} THEN 1 ELSE 0 END`;
+      const place = (date: string): string => `(year(${date}) * 12 + month(${date})) * 32 + day(${date})`;
+      return `(${bind(`${last} + ${cut}`, place)} - (${place(first)})) // ${32 * size}`;
+    }),
+  );
 }
 
 function making(type: Type, trying = false): Entry {
   const zone = type === TIMESTAMP ? ', string?' : '';
-  return guarded(`int, int, int, int, int, decimal(16,6)${zone} -> ${type.kind}`, (year, month, day, hour, minute, second, name) => {
-    const valid = `${hour} BETWEEN 0 AND 23 AND ${minute} BETWEEN 0 AND 59 AND ${second} BETWEEN 0 AND 60`;
-    const sinceMidnight = `CAST(${hour} * 60 + ${minute} AS BIGINT) * ${60 * SECOND} + CAST(${second} * ${SECOND} AS BIGINT)`;
-    const reading = `CASE WHEN ${valid} THEN ${readingAt(`${micros(`TRY_CAST(${dateOf(year, month, day)} AS TIMESTAMP)`)} + ${sinceMidnight}`)} END`;
-    const time = type === TIMESTAMP ? bind(reading, (local) => (name ? inZone(name, (given) => toInstant(local, given)) : toInstant(local))) : reading;
-    const failure = fail(type, 'DATETIME_FIELD_OUT_OF_BOUNDS: there is no time ', year, '-', month, '-', day, ' ', hour, ':', minute, ':', second, ' ', name ?? '');
-    return trying ? time : `coalesce(${time}, ${failure})`;
-  });
+  return guarded(
+    `int, int, int, int, int, decimal(16,6)${zone} -> ${type.kind}`,
+    (year, month, day, hour, minute, second, name) => {
+      const valid = `${hour} BETWEEN 0 AND 23 AND ${minute} BETWEEN 0 AND 59 AND ${second} BETWEEN 0 AND 60`;
+      const sinceMidnight = `CAST(${hour} * 60 + ${minute} AS BIGINT) * ${60 * SECOND} + CAST(${second} * ${SECOND} AS BIGINT)`;
+      const reading = `CASE WHEN ${valid} THEN ${readingAt(`${micros(`TRY_CAST(${dateOf(year, month, day)} AS TIMESTAMP)`)} + ${sinceMidnight}`)} END`;
+      const time =
+        type === TIMESTAMP
+          ? bind(reading, (local) =>
+              name
+                ? `CASE WHEN ${local} IS NULL AND ${readIn(instantAt('0'), name)} IS NOT NULL THEN NULL ELSE ${placeIn(local, name)} END`
+                : toInstant(local),
+            )
+          : reading;
+      const failure = fail(
+        type,
+        'DATETIME_FIELD_OUT_OF_BOUNDS: there is no time ',
+        year,
+        '-',
+        month,
+        '-',
+        day,
+        ' ',
+        hour,
+        ':',
+        minute,
+        ':',
+        second,
+      );
+      return trying ? time : `coalesce(${time}, ${failure})`;
+    },
+  );
 }
 
 function interval(parts: (Value | undefined)[], sizes: number[]): string {
@@ -134,8 +203,12 @@ export const TIMES: Functions = {
   from_utc_timestamp: guarded('timestamp, string -> timestamp', (time, name) => toInstant(readIn(time, name), UTC)),
   to_utc_timestamp: guarded('timestamp, string -> timestamp', (time, name) => placeIn(toLocal(time, UTC), name)),
   convert_timezone: [
-    guarded('string, string, timestamp_ntz -> timestamp_ntz', (from, to, time) => bind(placeIn(time, from), (instant) => readIn(instant, to))),
-    guarded('string, timestamp_ntz -> timestamp_ntz', (to, time) => bind(toInstant(time, sessionZone()), (instant) => readIn(instant, to))),
+    guarded('string, string, timestamp_ntz -> timestamp_ntz', (from, to, time) =>
+      bind(placeIn(time, from), (instant) => readIn(instant, to)),
+    ),
+    guarded('string, timestamp_ntz -> timestamp_ntz', (to, time) =>
+      bind(toInstant(time, sessionZone()), (instant) => readIn(instant, to)),
+    ),
   ],
   date_trunc: fn('const string, timestamp -> timestamp', truncated),
   timestampadd: TIMESTAMPS.map((type) => fn(`const string, bigint, ${type}`, stepped)),
@@ -144,6 +217,8 @@ export const TIMES: Functions = {
   make_timestamp_ntz: making(TIMESTAMP_NTZ),
   'try_make_timestamp try_make_timestamp_ltz': making(TIMESTAMP, true),
   try_make_timestamp_ntz: making(TIMESTAMP_NTZ, true),
-  make_dt_interval: fn('int?, int?, int?, decimal(18,6)? -> daytime', (...parts) => interval(parts, [DAY, 3600 * SECOND, 60 * SECOND, SECOND])),
+  make_dt_interval: fn('int?, int?, int?, decimal(18,6)? -> daytime', (...parts) =>
+    interval(parts, [DAY, 3600 * SECOND, 60 * SECOND, SECOND]),
+  ),
   make_ym_interval: fn('int?, int? -> yearmonth', (...parts) => interval(parts, [12, 1])),
 };

@@ -78,7 +78,9 @@ export function allOf(conditions: readonly Value[], joins = false): string {
   if (risky < 0 || conditions.length === 1) return conditions.join(' AND ');
   const inOrder = `CASE ${conditions.map((condition) => `WHEN ${condition} IS DISTINCT FROM true THEN false`).join(' ')} ELSE true END`;
   // Those that DuckDB can join on stand outside too.
-  return [...(joins ? conditions.slice(0, risky).filter((condition) => !isVolatile(condition)) : []), inOrder].join(' AND ');
+  return [...(joins ? conditions.slice(0, risky).filter((condition) => !isVolatile(condition)) : []), inOrder].join(
+    ' AND ',
+  );
 }
 
 const hasFilters = ({ filters, filtersInside }: Block): boolean => filters.length > 0 && !filtersInside;
@@ -94,14 +96,19 @@ export function render(block: Block, list: readonly string[]): string {
     block.tail ?? '',
   ].filter(Boolean);
   const from = block.from([items, ...clauses].join(' '));
-  return [block.distinct ? 'SELECT DISTINCT' : 'SELECT', items, from && `FROM ${from}`, ...clauses].filter(Boolean).join(' ');
+  return [block.distinct ? 'SELECT DISTINCT' : 'SELECT', items, from && `FROM ${from}`, ...clauses]
+    .filter(Boolean)
+    .join(' ');
 }
 
 /** The block as a subquery, whose columns are computed once. With `sharesFilters`, later filters still go inside. */
 export function seal(inner: Block, { alias }: Context, sharesFilters = false): Block {
   const table = alias('__t');
   const name = namer();
-  const ordered = [...inner.columns.filter(({ carried }) => carried), ...inner.columns.filter(({ carried }) => !carried)];
+  const ordered = [
+    ...inner.columns.filter(({ carried }) => carried),
+    ...inner.columns.filter(({ carried }) => !carried),
+  ];
   const names = new Map(ordered.map((column) => [column, name(column.name)]));
   return {
     columns: inner.columns.map((column) => {
@@ -110,8 +117,13 @@ export function seal(inner: Block, { alias }: Context, sharesFilters = false): B
     }),
     from(above) {
       const isNeeded = (column: Output): boolean =>
-        Boolean(inner.distinct || inner.group) || column.value.sql.startsWith('unnest(') || above.includes(`${table}.${names.get(column)}`);
-      const sql = render(inner, inner.columns.filter(isNeeded).map((column) => `${column.value} AS ${names.get(column)}`));
+        Boolean(inner.distinct || inner.group) ||
+        column.value.sql.startsWith('unnest(') ||
+        above.includes(`${table}.${names.get(column)}`);
+      const sql = render(
+        inner,
+        inner.columns.filter(isNeeded).map((column) => `${column.value} AS ${names.get(column)}`),
+      );
       // DuckDB would merge the filters inside with those above, and try them in any order.
       const isBarred = !sharesFilters && !inner.tail && inner.filters.length > 0 && canFail({ sql: above });
       return `(${sql}${isBarred ? ' OFFSET 0' : ''}) AS ${table}`;
@@ -126,6 +138,7 @@ const isReference = ({ value: { sql } }: Output): boolean => /^"(?:[^"]|"")*"\."
 
 /** A block that is no more than its FROM. */
 export function plain(block: Block, context: Context): Block {
-  const isPlain = block.filters.length === 0 && !block.filtersInside && !block.group && block.columns.every(isReference);
+  const isPlain =
+    block.filters.length === 0 && !block.filtersInside && !block.group && block.columns.every(isReference);
   return isPlain ? block : seal(block, context);
 }

@@ -1,6 +1,12 @@
 // What aggregates and window(...) mean in a select list, HAVING and ORDER BY.
 import { type Scope, sameName } from '../expressions/scope.ts';
-import { AGGREGATE_NAMES, located, translate, translateArguments, translateCondition } from '../expressions/translate.ts';
+import {
+  AGGREGATE_NAMES,
+  located,
+  translate,
+  translateArguments,
+  translateCondition,
+} from '../expressions/translate.ts';
 import { aggregatesOver, type Over } from '../functions/aggregates.ts';
 import type { Call, Expression } from '../syntax/tree.ts';
 import { cast } from '../values/cast.ts';
@@ -12,7 +18,8 @@ import { instantAt, micros } from '../values/zones.ts';
 import { type Block, type Context, columnsAt } from './block.ts';
 import { isWindow, specOf } from './windows.ts';
 
-export const isAggregate = (node: Expression): node is Expression & Call => node.kind === 'call' && AGGREGATE_NAMES.has(node.name);
+export const isAggregate = (node: Expression): node is Expression & Call =>
+  node.kind === 'call' && AGGREGATE_NAMES.has(node.name);
 
 /** `rows` is the scope of the rows that are grouped. */
 export function translateAggregate(node: Expression & Call, rows: Scope): Value {
@@ -44,23 +51,36 @@ export function windowOf(node: Expression & Call, source: Block, context: Contex
   const [start, end] = bounds;
   const [time] = node.args;
   const { eventTime } = context;
-  if (!start || !end || !time || !eventTime) refuse('window(...) is supported over input, and not over a UNION or a rule table', node.at);
+  if (!start || !end || !time || !eventTime)
+    refuse('window(...) is supported over input, and not over a UNION or a rule table', node.at);
   const { window, slide, startTime } = specOf(node);
   if (window !== eventTime.window || slide !== eventTime.slide || startTime !== eventTime.startTime)
     refuse('window: A query has one kind of window, and this differs from another', node.at);
-  const own = located(node.at, () => cast(translate(time, context.scope(columnsAt(source.columns, 'record'))), start.type), 'window');
+  const own = located(
+    node.at,
+    () => cast(translate(time, context.scope(columnsAt(source.columns, 'record'))), start.type),
+    'window',
+  );
   if (own.sql !== eventTime.time.sql)
-    refuse(`window: Its time must be the event time, which is ${eventTime.column}. Set eventTime.column to the same expression, over the columns of input`, node.at);
+    refuse(
+      `window: Its time must be the event time, which is ${eventTime.column}. Set eventTime.column to the same expression, over the columns of input`,
+      node.at,
+    );
   const type = structOf(['start', 'end'].map((name) => ({ name, type: start.type })));
   return { whole: value(`struct_pack("start" := ${start}, "end" := ${end})`, type), bounds };
 }
 
 /** The bounds are given bare, since the engine and the sinks know a window's group by them. */
 export function windowPart(node: Expression, scope: Scope, { whole, bounds }: Window): Value | undefined {
-  const isWhole = (part: Expression | undefined): boolean => part?.kind === 'name' && translate(part, scope).sql === whole.sql;
+  const isWhole = (part: Expression | undefined): boolean =>
+    part?.kind === 'name' && translate(part, scope).sql === whole.sql;
   const [, end] = bounds;
   if (node.kind === 'call' && node.name === 'window_time' && end && node.args.length === 1 && isWhole(node.args[0]))
-    return value(end.type.kind === 'timestamp' ? instantAt(`${micros(end)} - 1`) : `make_timestamp(${micros(end)} - 1)`, end.type);
-  if (node.kind !== 'field' || !(isWindow(node.of) || (node.of.kind === 'name' && sameName(node.of.name, 'window')))) return undefined;
+    return value(
+      end.type.kind === 'timestamp' ? instantAt(`${micros(end)} - 1`) : `make_timestamp(${micros(end)} - 1)`,
+      end.type,
+    );
+  if (node.kind !== 'field' || !(isWindow(node.of) || (node.of.kind === 'name' && sameName(node.of.name, 'window'))))
+    return undefined;
   return bounds[['start', 'end'].indexOf(node.name.toLowerCase())];
 }

@@ -36,14 +36,23 @@ function keysOf(node: Expression, left: Block, right: Block): Value[] | undefine
 function withKeys(side: Block, keys: Value[], context: Context): { block: Block; keys: Value[] } {
   const extra = keys.map((key): Output => ({ name: '__key', value: key, at: () => notOfRecord('A key') }));
   const isSimple = !keys.some(canFail) && plain(side, context) === side;
-  const { columns, ...rest } = isSimple ? { ...side, columns: [...side.columns, ...extra] } : plain({ ...side, columns: [...side.columns, ...extra] }, context);
+  const { columns, ...rest } = isSimple
+    ? { ...side, columns: [...side.columns, ...extra] }
+    : plain({ ...side, columns: [...side.columns, ...extra] }, context);
   const count = side.columns.length;
   return { block: { ...rest, columns: columns.slice(0, count) }, keys: columns.slice(count).map((key) => key.value) };
 }
 
 function usingColumn({ columns }: Block, name: string): Output {
   const found = findColumn({ columns }, name);
-  return columns.find((column) => column === found) ?? unknownName('column', name, columns.map((column) => column.name));
+  return (
+    columns.find((column) => column === found) ??
+    unknownName(
+      'column',
+      name,
+      columns.map((column) => column.name),
+    )
+  );
 }
 
 /** USING puts its columns first, and once. */
@@ -52,7 +61,10 @@ function joinedColumns({ type, using = [] }: Join, left: Block, right: Block): O
   if (type === 'FULL' && using.length > 0) refuse('FULL JOIN with USING is not supported. Write its condition with ON');
   const shown = using.map((name) => ({ ...usingColumn(type === 'RIGHT' ? right : left, name), table: undefined }));
   const isUsed = ({ name }: Output): boolean => using.some((one) => sameName(one, name));
-  return [...shown, ...[...left.columns, ...right.columns].map((column) => (isUsed(column) ? { ...column, qualified: true } : column))];
+  return [
+    ...shown,
+    ...[...left.columns, ...right.columns].map((column) => (isUsed(column) ? { ...column, qualified: true } : column)),
+  ];
 }
 
 export function join(node: Join, first: Block, second: Block, context: Context): Block {
@@ -63,8 +75,16 @@ export function join(node: Join, first: Block, second: Block, context: Context):
     ...(node.using ?? []).map((name) => comparable([first, second].map((side) => usingColumn(side, name).value))),
     ...conjuncts.flatMap(({ keys }) => (keys ? [keys] : [])),
   ];
-  const left = withKeys(first, pairs.flatMap((pair) => pair[0] ?? []), context);
-  const right = withKeys(second, pairs.flatMap((pair) => pair[1] ?? []), context);
+  const left = withKeys(
+    first,
+    pairs.flatMap((pair) => pair[0] ?? []),
+    context,
+  );
+  const right = withKeys(
+    second,
+    pairs.flatMap((pair) => pair[1] ?? []),
+    context,
+  );
 
   const scope = context.scope([...left.block.columns, ...right.block.columns]);
   const rest = conjuncts.filter(({ keys }) => !keys).map(({ conjunct }) => translateCondition(conjunct, scope));

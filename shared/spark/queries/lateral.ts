@@ -9,11 +9,21 @@ import { elementOf, fieldsOf } from '../values/types.ts';
 import { value } from '../values/value.ts';
 import { type Block, type Context, notOfRecord, type Output, plain, seal } from './block.ts';
 
-export const isGenerator = (node: Expression): node is Expression & Call => node.kind === 'call' && GENERATOR_ENTRIES.has(node.name);
+export const isGenerator = (node: Expression): node is Expression & Call =>
+  node.kind === 'call' && GENERATOR_ENTRIES.has(node.name);
 
-export function generate(source: Block, node: Expression, outer: boolean, alias: Alias, context: Context): { block: Block; added: Output[] } {
+export function generate(
+  source: Block,
+  node: Expression,
+  outer: boolean,
+  alias: Alias,
+  context: Context,
+): { block: Block; added: Output[] } {
   if (!isGenerator(node)) refuse(`This must be a generator: ${[...GENERATOR_ENTRIES.keys()].join(', ')}`, node.at);
-  const input = source.columns.every((column) => !column.value.sql.includes('(')) && !source.group ? source : plain(source, context);
+  const input =
+    source.columns.every((column) => !column.value.sql.includes('(')) && !source.group
+      ? source
+      : plain(source, context);
   const args = translateArguments(node.args, context.scope(input.columns));
   const rows = located(node.at, () => apply(GENERATOR_ENTRIES.get(node.name) ?? [], ...args), node.name);
   const fields = fieldsOf(elementOf(rows.type));
@@ -22,11 +32,20 @@ export function generate(source: Block, node: Expression, outer: boolean, alias:
 
   const keepsEmpty = outer || node.name.endsWith('_outer');
   const list = keepsEmpty ? bind(rows, (all) => `CASE WHEN len(${all}) > 0 THEN ${all} ELSE [NULL] END`) : rows;
-  const row: Output = { name: '__generated', value: value(`unnest(${list})`, elementOf(rows.type)), at: () => notOfRecord(node.name) };
+  const row: Output = {
+    name: '__generated',
+    value: value(`unnest(${list})`, elementOf(rows.type)),
+    at: () => notOfRecord(node.name),
+  };
   const { columns, ...block } = seal({ ...input, columns: [...input.columns, row] }, context);
   const added = fields.map(({ name }, at): Output => {
     const field = fieldOf((columns.at(-1) ?? row).value, name);
-    return { name: alias.columns?.[at] ?? name, table: alias.name, value: field, at: (level) => (level === 'filter' ? field : notOfRecord(node.name)) };
+    return {
+      name: alias.columns?.[at] ?? name,
+      table: alias.name,
+      value: field,
+      at: (level) => (level === 'filter' ? field : notOfRecord(node.name)),
+    };
   });
   return { block: { ...block, columns: [...columns.slice(0, -1), ...added] }, added };
 }

@@ -25,12 +25,15 @@ function shown(node: Expression): string {
     case 'literal':
       return /^(string|int|bigint|boolean|decimal|void)$/.test(node.value.type.kind) ? node.shown : UNKNOWN;
     case 'cast':
-      return node.type.kind === 'struct' ? UNKNOWN : `${node.trying ? 'TRY_' : ''}CAST(${shown(node.of)} AS ${typeName(node.type).toUpperCase()})`;
+      return node.type.kind === 'struct'
+        ? UNKNOWN
+        : `${node.trying ? 'TRY_' : ''}CAST(${shown(node.of)} AS ${typeName(node.type).toUpperCase()})`;
     case 'call': {
       const { name, args } = node;
       const parts = args.map((arg) => (arg.kind === 'star' && name === 'count' ? '1' : shown(arg)));
       if (node.filter) return UNKNOWN;
-      if (INFIX.has(name) && args.length === 2) return `(${parts.join(` ${/^(and|or)$/.test(name) ? name.toUpperCase() : name} `)})`;
+      if (INFIX.has(name) && args.length === 2)
+        return `(${parts.join(` ${/^(and|or)$/.test(name) ? name.toUpperCase() : name} `)})`;
       if (name === '[]') return `${parts[0]}[${parts[1]}]`;
       if (name === 'window') return name;
       const isKnown = AS_WRITTEN.has(name) || AS_WRITTEN.has(`${name}/${args.length}`);

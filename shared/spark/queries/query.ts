@@ -28,7 +28,10 @@ function contextOf(shared: Shared, outer?: Scope): Context {
     const block = translateBlock(query, contextOf(shared, { ...around, intercept: undefined }));
     const name = namer();
     return {
-      sql: render(block, shown(block).map((column) => `${column.value} AS ${name(column.name)}`)),
+      sql: render(
+        block,
+        shown(block).map((column) => `${column.value} AS ${name(column.name)}`),
+      ),
       columns: shown(block).map((column) => ({ name: column.name, type: column.value.type })),
     };
   };
@@ -51,9 +54,11 @@ function blockOf(from: Block['from'], table: string, { columns, streams = false 
 }
 
 function renamed(block: Block, { name: table, columns: names }: Alias): Block {
-  if (names && names.length !== shown(block).filter(({ hidden }) => !hidden).length) refuse(`${table} has ${shown(block).length} columns, and ${names.length} are named`);
+  if (names && names.length !== shown(block).filter(({ hidden }) => !hidden).length)
+    refuse(`${table} has ${shown(block).length} columns, and ${names.length} are named`);
   const left = [...(names ?? [])];
-  const rename = (column: Output): Output => (names && !column.hidden ? { ...column, name: left.shift() ?? '', unnamed: false } : column);
+  const rename = (column: Output): Output =>
+    names && !column.hidden ? { ...column, name: left.shift() ?? '', unnamed: false } : column;
   return { ...block, columns: block.columns.map((column) => (column.carried ? column : { ...rename(column), table })) };
 }
 
@@ -66,7 +71,8 @@ function translateRelation(node: Relation, context: Context): Block {
     if (node.kind === 'join') return join(node, side(node.left), side(node.right), context);
     if (node.kind === 'query') return renamed(translateBlock(node.query, context), node.alias);
     if (node.kind === 'view') return generate(side(node.left), node.generator, node.outer, node.alias, context).block;
-    const open = context.tables.get(node.name.toLowerCase()) ?? unknownName('table', node.name, [...context.tables.keys()]);
+    const open =
+      context.tables.get(node.name.toLowerCase()) ?? unknownName('table', node.name, [...context.tables.keys()]);
     const name = node.alias.name ?? node.name;
     return renamed(open(name), { ...node.alias, name });
   });
@@ -77,7 +83,8 @@ const NO_TABLE = (): Block => blockOf(() => '', '', { columns: [] });
 /** The rows of several blocks, in their common types and under the first one's names. */
 function combine(operator: string, blocks: Block[], context: Context): Block {
   const [first = [], ...others] = blocks.map(shown);
-  if (others.some(({ length }) => length !== first.length)) refuse('Each side or row must have as many columns as the first');
+  if (others.some(({ length }) => length !== first.length))
+    refuse('Each side or row must have as many columns as the first');
   const types = first.map((_, at): Type => commonType(blocks.map((block) => shown(block)[at]?.value.type ?? VOID)));
   const table = context.alias('__t');
   const name = namer();
@@ -86,13 +93,23 @@ function combine(operator: string, blocks: Block[], context: Context): Block {
     const isNeeded = (at: number): boolean => operator !== 'UNION ALL' || above.includes(`${table}.${names[at]}`);
     const sides = blocks.map((block) => {
       const whole = block.distinct ? seal(block, context) : block;
-      return render(whole, shown(whole).flatMap((column, at) => (isNeeded(at) ? `${cast(column.value, types[at] ?? VOID)} AS ${names[at]}` : [])));
+      return render(
+        whole,
+        shown(whole).flatMap((column, at) =>
+          isNeeded(at) ? `${cast(column.value, types[at] ?? VOID)} AS ${names[at]}` : [],
+        ),
+      );
     });
     return `((${sides.join(`) ${operator} (`)})) AS ${table}`;
   };
   const columns = first.map((column, at): Output => {
     const own = value(`${table}.${names[at]}`, types[at] ?? VOID);
-    return { name: column.name, unnamed: column.unnamed, value: own, at: (level) => (level === 'filter' ? own : notOfRecord(column.name)) };
+    return {
+      name: column.name,
+      unnamed: column.unnamed,
+      value: own,
+      at: (level) => (level === 'filter' ? own : notOfRecord(column.name)),
+    };
   });
   return { columns, from, filters: [], streams: blocks.some(({ streams }) => streams) };
 }
@@ -104,11 +121,20 @@ function translateBody(body: Body, context: Context): Block {
     case 'nested':
       return translateBlock(body.query, context);
     case 'combined':
-      return located(body.at, () => combine(body.operator, [body.left, body.right].map((side) => translateBody(side, context)), context));
+      return located(body.at, () =>
+        combine(
+          body.operator,
+          [body.left, body.right].map((side) => translateBody(side, context)),
+          context,
+        ),
+      );
     default: {
       const rows = body.rows.map((row): Block => {
         const cells = row.kind === 'call' && row.name === 'struct' ? row.args : [row];
-        const items = cells.map((of, at): Expression => (of.kind === 'alias' ? of : { kind: 'alias', of, names: [`col${at + 1}`], at: of.at }));
+        const items = cells.map(
+          (of, at): Expression =>
+            of.kind === 'alias' ? of : { kind: 'alias', of, names: [`col${at + 1}`], at: of.at },
+        );
         return translateBody({ kind: 'select', distinct: false, items }, context);
       });
       return combine('UNION ALL', rows, context);
@@ -120,17 +146,27 @@ function translateBlock({ with: entries, body, orderBy, limit }: Query, outer: C
   let context = outer;
   for (const { name, columns, query } of entries) {
     const before = context;
-    const tables = new Map(before.tables).set(name.toLowerCase(), () => renamed(translateBlock(query, before), { name, columns }));
+    const tables = new Map(before.tables).set(name.toLowerCase(), () =>
+      renamed(translateBlock(query, before), { name, columns }),
+    );
     context = contextOf({ ...before, tables }, before.scope([]).outer);
   }
   const star: Expression = { kind: 'star', of: [], except: [], at: 0 };
   const block =
     body.kind === 'select'
       ? translateSelect(body, orderBy, body.from ? translateRelation(body.from, context) : NO_TABLE(), context)
-      : translateSelect({ kind: 'select', distinct: false, items: [star] }, orderBy, translateBody(body, context), context);
+      : translateSelect(
+          { kind: 'select', distinct: false, items: [star] },
+          orderBy,
+          translateBody(body, context),
+          context,
+        );
   if (!limit) return block;
   const count = located(limit.at, () => numberOf(translate(limit, { columns: [] })), 'LIMIT');
-  return { ...block, tail: `${block.tail ?? ''} LIMIT ${Number.isInteger(count) && count >= 0 ? count : refuse('LIMIT takes a count', limit.at)}` };
+  return {
+    ...block,
+    tail: `${block.tail ?? ''} LIMIT ${Number.isInteger(count) && count >= 0 ? count : refuse('LIMIT takes a count', limit.at)}`,
+  };
 }
 
 /** The block of the outermost query, with the columns that it gives. */
@@ -140,6 +176,9 @@ export function translateRoot(query: Query, tables: readonly Table[], eventTime:
     const name = alias(wanted);
     return blockOf(() => `${quoteName(table.name)} AS ${name}`, name, table);
   };
-  const block = translateBlock(query, contextOf({ alias, eventTime, tables: new Map(tables.map((table) => [table.name.toLowerCase(), open(table)])) }));
+  const block = translateBlock(
+    query,
+    contextOf({ alias, eventTime, tables: new Map(tables.map((table) => [table.name.toLowerCase(), open(table)])) }),
+  );
   return { ...block, columns: shown(block) };
 }

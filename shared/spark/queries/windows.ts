@@ -25,8 +25,10 @@ function milliseconds(node: Expression): number {
 export function specOf({ args, written = '', at }: Expression & Call): WindowSpec {
   const [window = 0, slide = window, startTime = 0, extra] = args.slice(1).map(milliseconds);
   if (extra !== undefined || slide <= 0 || slide > window || Math.abs(startTime) >= slide)
-    refuse('window: It takes a time, a length, a slide that is no longer, and a start that is shorter than the slide', at);
+    refuse(
+      'window: It takes a time, a length, a slide that is no longer, and a start that is shorter than the slide',
+      at,
+    );
   if (window > slide * 1000) refuse('window: Each record would be in over 1,000 windows. Make the slide longer', at);
   return { column: written, window, slide, startTime };
 }
-

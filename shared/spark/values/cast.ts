@@ -53,7 +53,8 @@ function convert(source: Value, to: Type, trying: boolean): Value {
   const constant = source.constant === null ? null : folded(source, to)?.constant;
   const known = { constant, name: source.name };
   if (source.type.kind === 'void') return value(fromVoid(source, to).sql, to, known);
-  if (constant === null || (constant !== undefined && isLiteral(source))) return value(literal(constant, to).sql, to, known);
+  if (constant === null || (constant !== undefined && isLiteral(source)))
+    return value(literal(constant, to).sql, to, known);
   return value(share([source], (shared) => value(checked(shared, to, trying), to)).sql, to, known);
 }
 

@@ -15,7 +15,7 @@ export interface Entry {
   translate(args: Value[], result: Type | undefined): Value;
 }
 
-/** By name, or by several with spaces between. Of overloads, one that needs no casts wins, and else the first. */
+/** By name, or by several with spaces between. Of overloads, the first that needs the fewest casts wins. */
 export type Functions = Record<string, Entry | Entry[]>;
 
 function resultOf(built: string | Value, type: Type | undefined): Value {
@@ -87,7 +87,7 @@ export function apply(entries: Entry | readonly Entry[], ...args: Value[]): Valu
     const found = fit(entry.signature, args);
     return found ? [{ entry, ...found }] : [];
   });
-  const chosen = fits.find(({ exact }) => exact) ?? fits[0];
+  const [chosen] = fits.sort((one, other) => one.casts - other.casts);
   if (!chosen) {
     const given = args.map(({ type, lambda }) => (lambda ? 'lambda' : typeName(type))).join(', ');
     const taken = overloads.map(({ signature }) => `(${signature.replace(/\s*->.*/, '')})`).join(' or ');

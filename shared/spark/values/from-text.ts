@@ -52,8 +52,7 @@ function readDate(source: Value): string {
 function readTime(source: Value, isInstant: boolean): string {
   const local = `TRY_CAST(${source} AS TIMESTAMP)`;
   const forms: [string, string][] = [[`${PLAIN_TIME}?`, isInstant ? toInstant(local) : local]];
-  // A cast to TIMESTAMP applies the offset, and so gives the reading in UTC.
-  if (isInstant) forms.push([PLAIN_TIME + PLAIN_OFFSET, `make_timestamptz(epoch_us(${local}))`]);
+  if (isInstant) forms.push([PLAIN_TIME + PLAIN_OFFSET, `TRY_CAST(${source} AS TIMESTAMPTZ)`]);
   // A time alone is one of today.
   const today = `CAST(CAST(${toLocal('now()')} AS DATE) AS VARCHAR)`;
   const dated = isInstant

@@ -24,7 +24,8 @@ function piecesOf(pattern: string): Piece[] {
   return [...pieces, ...Array.from({ length: depth }, () => ({ bracket: ']' }))];
 }
 
-const unsupported = (letters: string, use: string): never => refuse(`The pattern letters ${letters} are not supported for ${use}`);
+const unsupported = (letters: string, use: string): never =>
+  refuse(`The pattern letters ${letters} are not supported for ${use}`);
 
 const STRFTIME: Record<string, string> = {
   ...{ M: '%-m', MM: '%m', MMM: '%b', MMMM: '%B', L: '%-m', LL: '%m', LLL: '%b', LLLL: '%B', d: '%-d', dd: '%d' },
@@ -51,9 +52,11 @@ function fieldText(letters: string, local: string, instant: Value): string {
   const { length } = letters;
   const padded = (sql: string): string => `printf('%0${length}d', ${sql})`;
   const year = `year(${local})`;
-  if (letters === 'yyyy') return `CASE WHEN ${year} BETWEEN 1 AND 9999 THEN strftime(${local}, '%Y') ELSE ${yearText(year)} END`;
+  if (letters === 'yyyy')
+    return `CASE WHEN ${year} BETWEEN 1 AND 9999 THEN strftime(${local}, '%Y') ELSE ${yearText(year)} END`;
   if (letters === 'yy') return padded(`abs(${year}) % 100`);
-  if (/^(y|yyy|y{5,6})$/.test(letters)) return `CASE WHEN ${year} < 0 THEN '-' ELSE '' END || ${padded(`abs(${year})`)}`;
+  if (/^(y|yyy|y{5,6})$/.test(letters))
+    return `CASE WHEN ${year} < 0 THEN '-' ELSE '' END || ${padded(`abs(${year})`)}`;
   if (/^S{1,9}$/.test(letters)) return `left(strftime(${local}, '%f000'), ${length})`;
   if (/^(QQ?|qq?)$/.test(letters)) return padded(`quarter(${local})`);
   if (letters === 'QQQ') return `'Q' || quarter(${local})`;
@@ -98,10 +101,13 @@ const OFFSETS = [`(?:${TWO})?`, TWO, `:${TWO}`, `${TWO}(?:${TWO})?`, `:${TWO}(?:
 /** The field that the letters read, and how it is written. */
 function readerOf(letters: string): [field: string, pattern: string] {
   const { length, 0: letter = '' } = letters;
-  if (/^(M{3,4}|L{3,4})$/.test(letters)) return ['M', MONTHS.map((month) => month.slice(0, length === 3 ? 3 : 9)).join('|')];
-  if (/^([MLdHkKhms])\1?$/.test(letters)) return [/[hk]/i.test(letter) ? 'H' : letter.replace('L', 'M'), length === 1 ? '\\d{1,9}' : '\\d\\d'];
+  if (/^(M{3,4}|L{3,4})$/.test(letters))
+    return ['M', MONTHS.map((month) => month.slice(0, length === 3 ? 3 : 9)).join('|')];
+  if (/^([MLdHkKhms])\1?$/.test(letters))
+    return [/[hk]/i.test(letter) ? 'H' : letter.replace('L', 'M'), length === 1 ? '\\d{1,9}' : '\\d\\d'];
   if (/^D{1,3}$/.test(letters)) return ['D', length === 3 ? '\\d{3}' : `\\d{${length},3}`];
-  if (/^y{1,4}$/.test(letters)) return ['y', ['-?\\d{1,6}', '\\d\\d', '-?\\d{3,6}', '\\d{4}|\\+\\d{5,6}|-\\d{4,6}'][length - 1] ?? ''];
+  if (/^y{1,4}$/.test(letters))
+    return ['y', ['-?\\d{1,6}', '\\d\\d', '-?\\d{3,6}', '\\d{4}|\\+\\d{5,6}|-\\d{4,6}'][length - 1] ?? ''];
   if (/^S{1,9}$/.test(letters)) return ['S', `\\d{1,${length}}`];
   if (letters === 'a') return ['a', 'am|pm'];
   if (letters === 'VV') return ['V', '[a-z][\\w/]*(?:[+-]\\d\\d:\\d\\d)?|[+-]\\d\\d:\\d\\d'];
@@ -115,7 +121,10 @@ const isFixed = (letters: string): boolean => /^(([yMLdHkKhms])\2|DDD|S)$/.test(
 
 /** Java reads digits greedily, and leaves room only for a run of fixed widths straight after. */
 function checkWidths(pieces: Piece[]): void {
-  const runs = pieces.map((piece) => ('letters' in piece && isNumber(piece.letters) ? `${piece.letters},` : ' ')).join('').split(' ');
+  const runs = pieces
+    .map((piece) => ('letters' in piece && isNumber(piece.letters) ? `${piece.letters},` : ' '))
+    .join('')
+    .split(' ');
   for (const run of runs) {
     const varying = run.split(',').find((letters, at) => letters && at > 0 && !isFixed(letters));
     if (varying && !(varying === 'yyyy' && run.endsWith('yyyy,') && run.split(',').slice(0, -2).every(isFixed)))
@@ -138,7 +147,8 @@ export function parseTime(source: Value, pattern: string, type: Type): string {
   });
   const clock = written.get('H')?.[0] ?? '';
   const zoneField = ['X', 'V'].filter((field) => written.has(field));
-  const clashes = (written.has('a') && !/[hK]/.test(clock)) || (written.has('D') && (written.has('M') || written.has('d')));
+  const clashes =
+    (written.has('a') && !/[hK]/.test(clock)) || (written.has('D') && (written.has('M') || written.has('d')));
   if (clashes || written.size === 0 || zoneField.length > Number(type.kind === 'timestamp'))
     refuse(`The fields of the pattern '${pattern}' are not supported together`);
 
@@ -146,13 +156,24 @@ export function parseTime(source: Value, pattern: string, type: Type): string {
   const fields = [...written.keys()];
   const names = ['all', ...fields.map((_, at) => `g${at}`)].map(text).join(', ');
   return bind(`regexp_extract(${source}, ${text(`(?i)^(${parts.join('')})$`)}, [${names}])`, (groups) => {
-    const group = (field: string): string => (written.has(field) ? `nullif(${groups}['g${fields.indexOf(field)}'], '')` : 'NULL');
-    const number = (field: string, absent: number): string => (written.has(field) ? `coalesce(TRY_CAST(${group(field)} AS BIGINT), ${absent})` : String(absent));
+    const group = (field: string): string =>
+      written.has(field) ? `nullif(${groups}['g${fields.indexOf(field)}'], '')` : 'NULL';
+    const number = (field: string, absent: number): string =>
+      written.has(field) ? `coalesce(TRY_CAST(${group(field)} AS BIGINT), ${absent})` : String(absent);
     const year = written.get('y') === 'yy' ? `2000 + ${number('y', -30)}` : number('y', 1970);
     const shortMonths = `[${MONTHS.map((month) => text(month.slice(0, 3))).join(', ')}]`;
-    const month = isNumber(written.get('M') ?? 'M') ? number('M', 1) : `coalesce(list_position(${shortMonths}, lower(left(${group('M')}, 3))), 1)`;
+    const month = isNumber(written.get('M') ?? 'M')
+      ? number('M', 1)
+      : `coalesce(list_position(${shortMonths}, lower(left(${group('M')}, 3))), 1)`;
     const day = `TRY_CAST(printf('%04d-%d-%d', ${year}, ${month}, ${number('d', 1)}) AS DATE)`;
-    const date = written.has('D') ? bind(day, (first) => bind(`${first} + CAST(${number('D', 1)} - 1 AS INTEGER)`, (found) => `CASE WHEN year(${found}) = year(${first}) THEN ${found} END`)) : day;
+    const date = written.has('D')
+      ? bind(day, (first) =>
+          bind(
+            `${first} + CAST(${number('D', 1)} - 1 AS INTEGER)`,
+            (found) => `CASE WHEN year(${found}) = year(${first}) THEN ${found} END`,
+          ),
+        )
+      : day;
     const [least, most] = { h: [1, 12], K: [0, 11], k: [1, 24] }[clock] ?? [0, 23];
     const hour = number('H', clock === 'h' || clock === 'k' ? (most ?? 0) : 0);
     const afternoon = written.has('a') ? ` + CASE WHEN lower(${group('a')}) = 'pm' THEN 12 ELSE 0 END` : '';

@@ -43,9 +43,7 @@ export function share(values: readonly Value[], build: (...shared: Value[]) => V
   );
   const encloses = costly.length > 0 || /\blambda /.test(result.sql);
   const bound = used.filter(
-    (one) =>
-      costly.includes(one) ||
-      (isLoose(one.sql) && (encloses || result.sql.split(one.variable).length > 2)),
+    (one) => costly.includes(one) || (isLoose(one.sql) && (encloses || result.sql.split(one.variable).length > 2)),
   );
   const inlined = new Map(used.filter((one) => !bound.includes(one)).map(({ variable, sql }) => [variable, sql]));
   let sql = result.sql.replace(PLACEHOLDER, (found) => inlined.get(found) ?? found);

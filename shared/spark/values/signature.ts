@@ -29,7 +29,8 @@ export interface Fit {
   /** The positions of those that must be constants. */
   constants: number[];
   result: Type | undefined;
-  exact: boolean;
+  /** How many arguments need a cast. */
+  casts: number;
 }
 
 /** What each takes as it is, and what it makes of NULL and of text. */
@@ -101,7 +102,13 @@ export function fit(signature: string, args: readonly Value[]): Fit | undefined 
 
   const pairs = args.map((arg, at) => {
     const written = parameters[Math.min(at, parameters.length - 1)] ?? '';
-    return { arg, at, pattern: patternOf(written), constant: written.startsWith('const '), only: written.includes('only ') };
+    return {
+      arg,
+      at,
+      pattern: patternOf(written),
+      constant: written.startsWith('const '),
+      only: written.includes('only '),
+    };
   });
   const found = new Map<string, Type[]>();
   for (const { pattern, arg } of pairs) collect(pattern, arg.type, found);
@@ -121,6 +128,6 @@ export function fit(signature: string, args: readonly Value[]): Fit | undefined 
     types,
     constants: pairs.filter(({ constant }) => constant).map(({ at }) => at),
     result: result ? typeOf(patternOf(result), variables) : undefined,
-    exact: args.every(({ type }, at) => type.kind === 'void' || sameType(type, types[at] ?? VOID)),
+    casts: args.filter(({ type }, at) => type.kind !== 'void' && !sameType(type, types[at] ?? VOID)).length,
   };
 }

@@ -70,7 +70,8 @@ export function literal(constant: Constant, type: Type = typeOfConstant(constant
 }
 
 /** A constant that is not a parameter or a cast. */
-export const isLiteral = ({ constant, sql, type }: Value): boolean => constant !== undefined && constant !== null && sql === literal(constant, type).sql;
+export const isLiteral = ({ constant, sql, type }: Value): boolean =>
+  constant !== undefined && constant !== null && sql === literal(constant, type).sql;
 
 export function textOf({ constant }: Value): string {
   return typeof constant === 'string' ? constant : refuse('This argument must be constant text, and not NULL');
@@ -95,4 +96,5 @@ const FAILS = new RegExp(`${FAILURE_MARK}|\\b(${Object.keys(CHECKED_CALLS).join(
 /** It errs towards yes. */
 export const canFail = ({ sql }: Pick<Value, 'sql'>): boolean => FAILS.test(sql);
 
-export const isVolatile = ({ sql }: Pick<Value, 'sql'>): boolean => /\b(random|uuid|uuidv4|gen_random_uuid)\(\)/.test(sql);
+export const isVolatile = ({ sql }: Pick<Value, 'sql'>): boolean =>
+  /\b(random|uuid|uuidv4|gen_random_uuid)\(\)/.test(sql);
