@@ -156,7 +156,7 @@ function checkOutputMode({ outputMode }: CoreOptions, { definition: { name, outp
   throw new PipelineError(
     ['outputMode'],
     `${path.length > 1 ? `${formatPath(path)}: ` : ''}The ${name} sink cannot take outputMode ${outputMode}. It takes ${outputModes.join(' or ')}; ` +
-      'the console, memory, mysql and kafka sinks take every mode.',
+      'the console, memory, database and kafka sinks take every mode.',
   );
 }
 

@@ -36,11 +36,13 @@ export async function loadRegistry(document: Document, { builtIns, loadPlugin }:
   const listed = valueAt(document, 'plugins') ?? [];
   if (!Array.isArray(listed))
     throw new PipelineError(['plugins'], 'plugins must be a list of modules, such as [./my-plugin.ts].');
-  const plugins = [...builtIns];
+  const own: Plugin[] = [];
   for (const [index, entry] of listed.entries()) {
     const plugin = typeof entry === 'string' ? await loadPlugin(entry) : entry;
-    plugins.push(checkPlugin(plugin, plugins, ['plugins', index]));
+    own.push(checkPlugin(plugin, own, ['plugins', index]));
   }
+  // A plug-in keeps its name when a later release builds in a connector of that name.
+  const plugins = [...own, ...builtIns];
   return {
     find(kind, section, path) {
       const format = valueAt(section, 'format');
