@@ -13,10 +13,12 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { parse, stringify } from 'yaml';
 import { locateStack } from '../../../cli/target/stack.ts';
 import { reading, rules } from '../../../examples/kafka-to-s3/sample-data.ts';
 import { cdk, deployArgs } from '../../../scripts/cdk-cli.ts';
 import { awsEnvironment, startMiniStack } from '../../../scripts/services/ministack.ts';
+import { startPostgres } from '../../../scripts/services/postgres.ts';
 import { node24 } from '../../../scripts/services/tools.ts';
 import { type Checkpoint, openCheckpoint } from '../../../shared/checkpoint/checkpoint.ts';
 import { openStores } from '../../../shared/checkpoint/stores/open-stores.ts';
@@ -24,6 +26,7 @@ import { createBucket, createSecret, keysIn, rowsIn } from '../../support/aws/re
 import { cli } from '../../support/cli.ts';
 import { brokers, createTopic, produce } from '../../support/kafka.ts';
 import { createDatabase } from '../../support/mysql.ts';
+import { connectTo, urlOf } from '../../support/postgres.ts';
 import { startRuleService } from '../../support/rule-service.ts';
 import { mariadb } from '../../support/services.ts';
 
@@ -36,6 +39,7 @@ const emulator = await startMiniStack({ node: await node24() });
 Object.assign(process.env, awsEnvironment(emulator));
 const [ruleService, documents, database] = [await startRuleService(), await startRuleService(), await createDatabase()];
 const [bucket, topic, namesTopic] = [await createBucket(), await createTopic({ partitions: 3 }), await createTopic()];
+const postgres = await startPostgres();
 const { password } = mariadb;
 let checkpoint: Checkpoint;
 ruleService.reply({ body: rules() });
@@ -80,15 +84,18 @@ function createUserProject(): string {
   return project;
 }
 
-/** The example, with the password that its README asks for. */
+/** The example, with the password that its README asks for, and with PostgreSQL as a second sink. */
 async function deployNames() {
   const { host, port, user } = mariadb;
   const file = join(folder, 'names.yaml');
-  const example = readFileSync('examples/names-per-time/pipeline.yaml', 'utf8');
-  writeFileSync(
-    file,
-    example.replace(/^sink:\n/m, `sink:\n  password: { secret: "${await createSecret(password)}" }\n`),
-  );
+  const { sink, ...example } = parse(readFileSync('examples/names-per-time/pipeline.yaml', 'utf8'));
+  const secret = { secret: await createSecret(password) };
+  const url = `jdbc:postgresql://${postgres.host}:${postgres.port}/postgres`;
+  const sinks = {
+    mysql: { ...sink, password: secret },
+    postgres: { format: 'jdbc', url, user, password: secret, dbtable: sink.table },
+  };
+  writeFileSync(file, stringify({ ...example, sinks }));
   const parameters = {
     brokers,
     topic: namesTopic,
@@ -122,7 +129,7 @@ beforeAll(async () => {
 
 afterAll(async () => {
   await emulator.stop();
-  await Promise.all([ruleService.close(), documents.close(), database.drop()]);
+  await Promise.all([ruleService.close(), documents.close(), database.drop(), postgres.stop()]);
   rmSync(folder, { recursive: true, force: true });
 });
 
@@ -193,12 +200,15 @@ test("a plug-in's source and sink run, deployed by a user's own app from the ins
   expect(ticks).toEqual(range(ticks[0], ticks[0] + ticks.length));
 });
 
-test('an aggregate keeps its state in S3, and writes to MySQL with a password from Secrets Manager', async () => {
+test('an aggregate keeps its state in S3, and writes to two databases with a password from Secrets Manager', async () => {
   const names = async () =>
     (await database.query('SELECT names FROM names_per_time ORDER BY createTime')).map((row) => JSON.parse(row.names));
   await eventually(async () => expect(await names()).toEqual([['boiler', 'pump'], ['valve']]));
   await produce(namesTopic, ['{"name": "fan", "createTime": "2025-03-01 09:00:00"}']);
   await eventually(async () => expect(await names()).toEqual([['boiler', 'fan', 'pump'], ['valve']]));
+  const query = await connectTo(urlOf(postgres));
+  const listed = async () => (await query('SELECT names FROM names_per_time ORDER BY "createTime"')).flat();
+  await eventually(async () => expect(await listed()).toEqual(['{boiler,fan,pump}', '{valve}']));
 
   const stack = 'millrace-names-per-time';
   expect(await keysIn((await locateStack(stack)).bucket, 'names-per-time/state/')).not.toEqual([]);
