@@ -76,7 +76,6 @@ export async function startSpark(uri, folder) {
     'sql.catalog.lake.uri': uri,
     'sql.catalog.lake.io-impl': 'org.apache.iceberg.hadoop.HadoopFileIO',
     'sql.catalog.lake.cache-enabled': false,
-    'hadoop.fs.file.impl': 'org.apache.hadoop.fs.RawLocalFileSystem',
     'sql.defaultCatalog': 'lake',
     'sql.session.timeZone': 'UTC',
     'sql.shuffle.partitions': 1,

@@ -23,7 +23,12 @@ export interface RestClient {
 export function complaintOf({ body }: HttpReply): string {
   const fields = jsonIn(body);
   const { message } = (isPlainObject(fields?.error) ? fields.error : fields) ?? {};
-  return typeof message === 'string' ? redact(message).slice(0, 500).trim().replace(/\.?$/, '.') : '';
+  return typeof message === 'string'
+    ? redact(message)
+        .slice(0, 500)
+        .trim()
+        .replace(/(?<=[^.?!])$/, '.')
+    : '';
 }
 
 function jsonIn(body: Buffer): Record<string, unknown> | undefined {
