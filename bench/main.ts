@@ -9,6 +9,7 @@ import { fetchAlone } from './scenarios/fetch.ts';
 import { filePlanning } from './scenarios/file-planning.ts';
 import { files } from './scenarios/files.ts';
 import { formats } from './scenarios/formats.ts';
+import { iceberg, icebergAge } from './scenarios/iceberg.ts';
 import { kafkaToKafka } from './scenarios/kafka-to-kafka.ts';
 import { kafkaToMysql } from './scenarios/kafka-to-mysql.ts';
 import { kafkaToPostgres } from './scenarios/kafka-to-postgres.ts';
@@ -46,6 +47,8 @@ const SCENARIOS: Record<string, Scenario> = {
   'kafka-to-kafka': kafkaToKafka,
   'kafka-to-mysql': kafkaToMysql,
   'kafka-to-postgres': kafkaToPostgres,
+  iceberg,
+  'iceberg-age': icebergAge,
   window: windowed,
   state,
   age,

@@ -1,6 +1,7 @@
 // Records what the functions ask of AWS, denies what their IAM policies do not allow, and notes a broken limit.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { GlueClient } from '@aws-sdk/client-glue';
 import { S3Client } from '@aws-sdk/client-s3';
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { onTestFinished, vi } from 'vitest';
@@ -13,6 +14,12 @@ const onTable =
   (action) =>
   ({ TableName }) => [[`dynamodb:${action}`, `arn:${TableName}`]];
 const ownTable = (name) => `arn:aws:dynamodb:us-east-1:111122223333:table/${name}`;
+/** Glue wants the right on a resource, and on each above it. */
+const inGlue = (action, database, table) =>
+  ['catalog', `database/${database}`, ...(table ? [`table/${database}/${table}`] : [])].map((resource) => [
+    `glue:${action}`,
+    `arn:aws:glue:us-east-1:111122223333:${resource}`,
+  ]);
 const sourceOf = ({ CopySource }) => `arn:aws:s3:::${decodeURIComponent(CopySource).replace(/^\//, '')}`;
 const copying = (input) => [...onObject('PutObject')(input), ['s3:GetObject', sourceOf(input)]];
 /** The objects, by ARN, that a test has tagged. A copy takes its source's tags along, and needs the rights for that. */
@@ -44,6 +51,11 @@ const PERMISSIONS = {
   DeleteObjects: ({ Bucket, Delete }) => Delete.Objects.map(({ Key }) => ['s3:DeleteObject', object(Bucket, Key)]),
   ListObjectsV2: ({ Bucket }) => [['s3:ListBucket', `arn:aws:s3:::${Bucket}`]],
   HeadBucket: ({ Bucket }) => [['s3:ListBucket', `arn:aws:s3:::${Bucket}`]],
+  GetDatabase: ({ Name }) => inGlue('GetDatabase', Name),
+  CreateDatabase: ({ DatabaseInput }) => inGlue('CreateDatabase', DatabaseInput.Name),
+  GetTable: ({ DatabaseName, Name }) => inGlue('GetTable', DatabaseName, Name),
+  CreateTable: ({ DatabaseName, TableInput }) => inGlue('CreateTable', DatabaseName, TableInput?.Name),
+  UpdateTable: ({ DatabaseName, TableInput }) => inGlue('UpdateTable', DatabaseName, TableInput?.Name),
   GetSecretValue: ({ SecretId }) => [['secretsmanager:GetSecretValue', SecretId]],
 };
 
@@ -70,7 +82,7 @@ export function recordSdkCalls() {
   const calls = [];
   const problems = [];
   const denials = [];
-  for (const { prototype } of [DynamoDBClient, S3Client, SecretsManagerClient]) {
+  for (const { prototype } of [DynamoDBClient, GlueClient, S3Client, SecretsManagerClient]) {
     const { send } = prototype;
     const spy = vi.spyOn(prototype, 'send').mockImplementation(async function (request, ...rest) {
       const lambda = caller.getStore();
