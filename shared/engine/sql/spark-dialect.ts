@@ -29,15 +29,19 @@ function storedOf(columns: readonly Column[]): Stored[] {
 }
 
 /** Lays a refusal at its line of the option. */
-function reading<Result>(written: string, path: OptionPath, translate: () => Result): Result {
+function reading<Result>(written: string, path: OptionPath, translate: () => Result, advice = ''): Result {
   try {
     return translate();
   } catch (cause) {
     if (!(cause instanceof Refusal)) throw cause;
     const line = cause.at === undefined ? [] : [written.slice(0, cause.at).split('\n').length - 1];
-    throw new PipelineError([...path, ...line], `${formatPath(path)}: ${cause.message.replace(/(?<![.?])$/, '.')}`, {
-      cause,
-    });
+    throw new PipelineError(
+      [...path, ...line],
+      `${formatPath(path)}: ${cause.message.replace(/(?<![.?])$/, '.')}${advice}`,
+      {
+        cause,
+      },
+    );
   }
 }
 
@@ -93,9 +97,18 @@ export function sparkDialect(session: SqlSession, { timeZone, params, sql, event
         described.get(rows) ?? storedOf(await session.columns(rows)).map((column) => ({ ...column, table }));
       described.set(rows, columns);
       const translate = role === 'time' ? translateTime : translateExpression;
-      const translated = reading(written, path, () =>
-        translate(written, columns, role === 'condition' ? { timeZone } : settings),
-      );
+      const attempt = (): { sql: string } =>
+        translate(written, columns, role === 'condition' ? { timeZone } : settings);
+      // Without eventTime, the time is that of window(...), which may be a column of a subquery.
+      const translated =
+        role === 'time' && !eventTime
+          ? reading(
+              '',
+              ['sql'],
+              attempt,
+              ' If window(...) has its time from a subquery, set eventTime.column to the same over the columns of input.',
+            )
+          : reading(written, path, attempt);
       await defineScripts(session, translated.sql);
       return translated.sql;
     },

@@ -34,8 +34,7 @@ function unknownFunction(name: string): never {
 
 /** What can be told of a call without the types of its arguments. */
 export function checkName({ name, at }: Expression & Call): void {
-  const isKnown =
-    FUNCTIONS.has(name) || AGGREGATE_NAMES.has(name) || GENERATOR_ENTRIES.has(name) || /^window(_time)?$/.test(name);
+  const isKnown = FUNCTIONS.has(name) || AGGREGATE_NAMES.has(name) || GENERATOR_ENTRIES.has(name) || name === 'window';
   if (!isKnown) located(at, () => unknownFunction(name));
 }
 

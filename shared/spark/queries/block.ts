@@ -4,7 +4,7 @@ import { quoteName } from '../../sql/quote.ts';
 import type { Column, Scope } from '../expressions/scope.ts';
 import { refuse } from '../values/refusal.ts';
 import { canFail, isVolatile, type Value, value } from '../values/value.ts';
-import type { WindowSpec } from './windows.ts';
+import type { Window, WindowSpec } from './windows.ts';
 
 /** Where a column can also be computed: where its block's filters go, or straight from a record. */
 export type Level = 'filter' | 'record';
@@ -29,7 +29,7 @@ export interface Block {
   /** Whether the stream flows through it. */
   streams: boolean;
   /** With this, the columns are those of groups. */
-  group?: { keys: string[]; having: Value[] };
+  group?: { keys: string[]; having: Value[]; window?: Window };
   distinct?: boolean;
   /** ORDER BY and LIMIT. */
   tail?: string;

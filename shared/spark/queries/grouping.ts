@@ -1,5 +1,5 @@
 // What aggregates and window(...) mean in a select list, HAVING and ORDER BY.
-import { type Scope, sameName } from '../expressions/scope.ts';
+import { findColumn, type Scope } from '../expressions/scope.ts';
 import {
   AGGREGATE_NAMES,
   located,
@@ -14,9 +14,8 @@ import { apply, byName } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
 import { INT, structOf } from '../values/types.ts';
 import { canFail, type Value, value } from '../values/value.ts';
-import { instantAt, micros } from '../values/zones.ts';
 import { type Block, type Context, columnsAt } from './block.ts';
-import { isWindow, specOf } from './windows.ts';
+import { isWindow, specOf, type Window } from './windows.ts';
 
 export const isAggregate = (node: Expression): node is Expression & Call =>
   node.kind === 'call' && AGGREGATE_NAMES.has(node.name);
@@ -37,12 +36,6 @@ export function translateAggregate(node: Expression & Call, rows: Scope): Value 
   };
   const result = located(node.at, () => apply(byName([aggregatesOver(over)]).get(node.name) ?? [], ...args), node.name);
   return value(result.sql, result.type);
-}
-
-export interface Window {
-  /** The struct of `start` and `end`. */
-  whole: Value;
-  bounds: Value[];
 }
 
 /** The engine's window, which the call must describe. */
@@ -70,17 +63,10 @@ export function windowOf(node: Expression & Call, source: Block, context: Contex
   return { whole: value(`struct_pack("start" := ${start}, "end" := ${end})`, type), bounds };
 }
 
-/** The bounds are given bare, since the engine and the sinks know a window's group by them. */
-export function windowPart(node: Expression, scope: Scope, { whole, bounds }: Window): Value | undefined {
-  const isWhole = (part: Expression | undefined): boolean =>
-    part?.kind === 'name' && translate(part, scope).sql === whole.sql;
-  const [, end] = bounds;
-  if (node.kind === 'call' && node.name === 'window_time' && end && node.args.length === 1 && isWhole(node.args[0]))
-    return value(
-      end.type.kind === 'timestamp' ? instantAt(`${micros(end)} - 1`) : `make_timestamp(${micros(end)} - 1)`,
-      end.type,
-    );
-  if (node.kind !== 'field' || !(isWindow(node.of) || (node.of.kind === 'name' && sameName(node.of.name, 'window'))))
-    return undefined;
-  return bounds[['start', 'end'].indexOf(node.name.toLowerCase())];
+/** `window.start` is given as the bare bound, by which the engine and the sinks know a window's group. */
+export function boundOf(node: Expression, scope: Scope, window: Window | undefined): Value | undefined {
+  if (!window || node.kind !== 'field') return undefined;
+  const { of } = node;
+  const isWhole = isWindow(of) || (of.kind === 'name' && findColumn(scope, of.name)?.value.sql === window.whole.sql);
+  return isWhole ? window.bounds[['start', 'end'].indexOf(node.name.toLowerCase())] : undefined;
 }

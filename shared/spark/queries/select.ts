@@ -7,7 +7,7 @@ import { refuse } from '../values/refusal.ts';
 import { BOOLEAN } from '../values/types.ts';
 import { isVolatile, typed, type Value, value } from '../values/value.ts';
 import { type Block, type Context, columnsAt, notOfRecord, type Output, seal } from './block.ts';
-import { isAggregate, translateAggregate, type Window, windowOf, windowPart } from './grouping.ts';
+import { boundOf, isAggregate, translateAggregate, windowOf } from './grouping.ts';
 import { conjunctsOf } from './joins.ts';
 import { generate, isGenerator } from './lateral.ts';
 import { nameOf } from './names.ts';
@@ -97,7 +97,10 @@ function orderClause(orderBy: readonly Ordering[], columns: Output[], scope: Sco
 }
 
 function project(items: Expression[], orderBy: readonly Ordering[], source: Block, context: Context): Block {
-  const scope = context.scope(source.columns);
+  const scope: Scope = {
+    ...context.scope(source.columns),
+    intercept: (node, inner) => boundOf(node, inner, source.group?.window),
+  };
   const columns = itemsOf(items, scope).flatMap((list, item) =>
     list.map(
       (column, at): Output => ({
@@ -151,7 +154,7 @@ function aggregate(
 ): Block {
   const rows = context.scope(source.columns);
   const groups = groupsOf(select, items, rows);
-  const [window] = groups.filter(isWindow).map((call): Window => windowOf(call, source, context));
+  const [window] = groups.filter(isWindow).map((call) => windowOf(call, source, context));
   const keys = groups.filter((key) => !isWindow(key)).map((key) => translate(key, rows));
   for (const key of keys) mustBeOrdered(key.type);
 
@@ -161,7 +164,7 @@ function aggregate(
     intercept(node, inner) {
       if (isAggregate(node)) return translateAggregate(node, rows);
       if (window && isWindow(node)) return windowOf(node, source, context).whole;
-      return window && windowPart(node, inner, window);
+      return boundOf(node, inner, window);
     },
   };
   const columns = itemsOf(items, scope)
@@ -176,7 +179,7 @@ function aggregate(
   const keyColumns = source.columns.filter((column) => keys.some(({ sql }) => sql === column.value.sql));
   const overGroups = { ...scope, columns: keyColumns, outer: { columns, outer: scope } };
   const having = conjunctsOf(select.having).map((condition) => translateCondition(condition, overGroups));
-  const group = { keys: [...new Set([...(window?.bounds ?? []), ...keys].map(asKey))], having };
+  const group = { keys: [...new Set([...(window?.bounds ?? []), ...keys].map(asKey))], having, window };
   return { ...source, columns, group, tail: orderClause(orderBy, columns, scope) };
 }
 

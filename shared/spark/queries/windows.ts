@@ -3,7 +3,7 @@ import { located, translate } from '../expressions/translate.ts';
 import { parseInterval } from '../syntax/literals.ts';
 import type { Call, Expression } from '../syntax/tree.ts';
 import { refuse } from '../values/refusal.ts';
-import { textOf } from '../values/value.ts';
+import { textOf, type Value } from '../values/value.ts';
 
 /** As `eventTime` has them: SQL, and milliseconds. */
 export interface WindowSpec {
@@ -11,6 +11,12 @@ export interface WindowSpec {
   window: number;
   slide: number;
   startTime: number;
+}
+
+export interface Window {
+  /** The struct of `start` and `end`. */
+  whole: Value;
+  bounds: Value[];
 }
 
 export const isWindow = (node: Expression): node is Expression & Call => node.kind === 'call' && node.name === 'window';

@@ -1,0 +1,177 @@
+// `dialect: spark` in each place that has SQL, and what becomes of the records on which Spark would fail.
+import { describe, expect, test } from 'vitest';
+import { check } from '../../../cli/verbs/check.ts';
+import { foreachBatch } from '../../../index.ts';
+import { createJob, listRules } from '../../support/job.ts';
+
+const source = { schema: 'id INT, s STRING, n INT, ns ARRAY<INT>, at TIMESTAMP' };
+const sparkJob = (keys) => createJob({ dialect: 'spark', source, ...keys });
+const causesOf = async (job) => (await job.deadLetters()).map(({ cause }) => cause);
+
+describe('a record on which Spark fails', () => {
+  test.each([
+    ['CAST(s AS INT)', { s: '1.5' }, "CAST_INVALID_INPUT: '1.5' cannot be cast to INT. try_cast gives NULL instead"],
+    ['if(n < 0, 0, id / n)', { n: 0 }, 'DIVIDE_BY_ZERO: 2.0 / 0. try_divide gives NULL instead'],
+    ['coalesce(ns[0], n * n)', { n: 65536, ns: null }, 'ARITHMETIC_OVERFLOW: 65536 * 65536 does not fit its type'],
+    ['transform(ns, x -> ns[x])', { ns: [0, 5] }, 'INVALID_ARRAY_INDEX: the index 5 is outside an array of 2'],
+    ['explode(array(CAST(s AS INT)))', { s: 'x' }, "CAST_INVALID_INPUT: 'x'"],
+    ["uuid() || to_date(s, 'd')", { s: '32' }, "CANNOT_PARSE_TIMESTAMP: '32' does not fit the pattern d"],
+    ['timestamp_micros(n * 1000000000000000000L) + INTERVAL 9999 YEARS', { n: 9 }, 'ARITHMETIC_OVERFLOW'],
+  ])('in %s is a dead letter that says why', async (sql, bad, cause) => {
+    const good = { id: 1, s: '1', n: 1, ns: [0] };
+    const job = await sparkJob({ sql: `SELECT id, ${sql} AS v FROM input` })
+      .send(good, { ...good, id: 2, ...bad }, { id: 3 })
+      .run();
+    expect(job.rows.map(({ id }) => id)).toEqual([1, 3]);
+    expect(await causesOf(job)).toEqual([expect.stringContaining(cause)]);
+  });
+
+  test('is found among more than halving would take, and one that is filtered or guarded is not blamed', async () => {
+    const owners = listRules([{ code: 7, owner: 'Ann' }]);
+    const sql = `WITH shares AS (SELECT id, s, n, id / n AS share, ns[9] AS unused FROM input)
+      SELECT id, share, owner FROM (SELECT * FROM shares WHERE n <> 0) JOIN owners ON s = code`;
+    const kinds = [
+      { s: '7', n: 1 },
+      { s: 'x', n: 0 },
+      { s: 'x', n: 1 },
+    ];
+    const job = sparkJob({ sql, rules: { owners }, maxDeadLetterShare: 1 });
+    await job.send(...Array.from({ length: 6600 }, (_, id) => ({ id, ns: [], ...kinds[id % 3] }))).run();
+    expect(job.rows).toHaveLength(2200);
+    const causes = await causesOf(job);
+    expect([causes.length, ...new Set(causes)]).toEqual([
+      2200,
+      expect.stringContaining("'x' cannot be cast to BIGINT"),
+    ]);
+  });
+});
+
+test('match, checks, conditions, eventTime, parameters and the SQL of a sink follow it', async () => {
+  const conditions = [{ id: 1, condition: 'input.s RLIKE "^a\\\\d" AND ns[0] <=> 1', level: 'high' }];
+  const bounds = [{ name: 'hel', cap: 1.7 }];
+  const rows = [];
+  const job = sparkJob({
+    params: { Length: 3 },
+    timeZone: 'Asia/Shanghai',
+    rules: {
+      bounds: listRules(bounds, {
+        key: 'name',
+        match: 'substr(`input`.s, 0, $length)',
+        checks: 'CAST(bounds.cap AS INT) = 1',
+      }),
+      alerts: listRules(conditions, { key: 'id', when: 'condition' }),
+    },
+    eventTime: { column: "concat('2026-01-05T08:00:0', id, '+02:00')" },
+    sql: 'SELECT *, _offset AS position FROM input',
+    sinks: {
+      out: {
+        ...foreachBatch((batch) => rows.push(...batch)),
+        sql: "SELECT position, cap, concat(level, '!') AS level, 6 div n AS part FROM output",
+      },
+    },
+  });
+  await job.send({ id: 1, s: 'hello', n: 4 }, { id: 2, s: 'a1', ns: [1] }, { id: 3, n: 0 }).run();
+  expect(rows).toEqual([
+    { position: 0n, cap: 1.7, level: null, part: 1n },
+    { position: 1n, cap: null, level: 'high!', part: null },
+  ]);
+  expect(await causesOf(job)).toEqual([expect.stringContaining('DIVIDE_BY_ZERO: 6 div 0')]);
+
+  conditions[0].condition = "nvl(s, '') LIKE 'a\\_%'";
+  bounds[0].cap = 2.1;
+  await job.send({ id: 4, s: 'a_b' }, { id: 5, s: 'help' }).run();
+  expect(rows.slice(2)).toMatchObject([{ level: 'high!' }, { cap: 1.7, level: null }]);
+  expect(job.warnings.join()).toContain('The check `CAST(bounds.cap AS INT) = 1` is false');
+
+  for (const [condition, problem] of [
+    ["n > 'high'", "'high' cannot be cast to bigint"],
+    ['list_contains(ns, 1)', 'The function list_contains is not supported'],
+    ['rand() < 0.5', 'uses random()'],
+    ['n > $length', 'There is no parameter length'],
+  ]) {
+    conditions[0].condition = condition;
+    await job.send({ id: 6, s: 'a_c' }).run();
+    expect(rows.at(-1).level).toBe('high!');
+    expect(job.warnings.join()).toContain(problem);
+  }
+});
+
+test('window(...) closes with the watermark, and its bounds identify a group', async () => {
+  const job = sparkJob({
+    timeZone: 'America/New_York',
+    params: { size: '1 hour', floor: 0 },
+    eventTime: { column: 'at', watermark: '10m' },
+    sql: `SELECT date_format(window.start, 'HH:mm XXX') AS opens, count_if(n > $floor) AS n
+      FROM input GROUP BY window(at, $size)`,
+  });
+  const send = (...times) => job.send(...times.map((time) => ({ n: 1, at: `2024-11-03T${time}:00Z` }))).run();
+  await send('05:30', '05:59', '06:30');
+  // A parameter is no part of what the state is known by.
+  job.change({ params: { size: '1 hour', floor: 1 } });
+  await send('06:31', '07:15');
+  await send('05:00');
+  expect(job.rows).toEqual([
+    { opens: '01:00 -04:00', n: 2n },
+    { opens: '01:00 -05:00', n: 1n },
+  ]);
+});
+
+test('a change of dialect applies from the next batch, and keeps the state that both compute alike', async () => {
+  const job = createJob({
+    source,
+    outputMode: 'complete',
+    sql: 'SELECT s, concat(s, NULL) AS label, count(*) AS c, sum(n) AS n FROM input GROUP BY s',
+  });
+  await job.send({ s: 'a', n: 1 }).run();
+  await job.change({ dialect: 'spark' }).send({ s: 'a', n: 2 }).run();
+  expect(job.rows).toEqual([
+    { s: 'a', label: 'a', c: 1n, n: 1n },
+    { s: 'a', label: null, c: 2n, n: 3n },
+  ]);
+
+  const other = createJob({
+    source,
+    outputMode: 'complete',
+    sql: 'SELECT substr(s, 0, 2) AS k, count(*) AS c FROM input GROUP BY 1',
+  });
+  await other.send({ s: 'abc' }).run();
+  await expect(other.change({ dialect: 'spark' }).run()).rejects.toThrow('stateId');
+});
+
+test.each(['spark', 'duckdb'])("check does not warn of Spark's habits once the dialect is %s", async (dialect) => {
+  const job = createJob({ dialect, source, sql: "SELECT split(s, ',')[0] AS first FROM input" });
+  expect(await job.verb(check)).toMatchObject({ columns: [{ name: 'first', type: 'VARCHAR' }] });
+  expect(job.warnings).toEqual([]);
+});
+
+test.each([
+  ['SELECT id,\n  xpath(s, s) AS x FROM input', 'sql: The function xpath is not supported in dialect spark', 1],
+  ['SELECT id\nFROM input\nWHERE idd > 1', 'There is no column idd. Did you mean id?', 2],
+  ['SELECT year(n) AS y FROM input', 'year: It is not supported for (int). It takes (date).', 0],
+  ['SELECT id FROM input WHERE n', 'A condition must be a boolean', 0],
+  ["SELECT 'a FROM input", 'This quote is never closed', 0],
+  ['SELECT [1, 2] AS x FROM input', 'Expected an expression, and found [', 0],
+  ['SELECT CASE WHEN n > 1 THEN 1 END FROM input', 'Column 1 needs a name'],
+  ['SELECT id, n AS ID FROM input', 'Two columns are called ID'],
+  ['SELECT at - at AS span FROM input', 'is an interval'],
+  ['SELECT rank() OVER (ORDER BY n) AS r FROM input', 'OVER', 0],
+  ['SELECT DISTINCT s FROM input', 'Use dropDuplicates'],
+  ['SELECT first(n) AS n FROM input', 'max_by', 0],
+  ['SELECT s, count(*) AS c FROM input GROUP BY n', 'GROUP BY clause'],
+  ["SELECT window(at, '1 hour') AS w FROM input", 'window(...) is supported in the GROUP BY', 0],
+  ["SELECT count(*) AS c FROM input GROUP BY window(at, '1 month')", 'not in months', 0],
+  [
+    "SELECT count(*) AS c FROM (SELECT at + INTERVAL 1 DAY AS at FROM input) GROUP BY window(at, '1 day')",
+    'Its time must be the event time',
+    0,
+  ],
+  ["SELECT count(*) AS c FROM (SELECT at AS t FROM input) GROUP BY window(t, '1 day')", 'set eventTime.column'],
+  [`SELECT ${'('.repeat(5000)}1${')'.repeat(5000)} AS x FROM input`, 'nested more than 100 deep', 0],
+])('refuses query %#', async (sql, message, line) => {
+  const error = await sparkJob({ sql })
+    .verb(check)
+    .catch((thrown) => thrown);
+  expect(error).toMatchObject({ code: 'BAD_PIPELINE', message: expect.stringContaining(message) });
+  expect(error.message).not.toContain('set "dialect');
+  if (line !== undefined) expect(error.path).toEqual(['sql', line]);
+});
