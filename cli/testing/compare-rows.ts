@@ -4,7 +4,7 @@ import { parseJson } from '../../shared/formats/json/json-values.ts';
 import type { Field, Row } from '../../shared/schema/data-type.ts';
 import type { OptionPath } from '../../shared/support/errors.ts';
 import { isPlainObject } from '../../shared/support/json.ts';
-import { plural } from '../target/terminal.ts';
+import { formatCount, plural } from '../target/terminal.ts';
 import { pairOff } from './matching.ts';
 import { type Placed, requireName, TestMistake } from './mistake.ts';
 import { checkFields, jsonOf } from './records.ts';
@@ -41,7 +41,7 @@ export function compareRows(
     (wanted[one] ?? []).every((cell, at) => cell === undefined || cell === written[other]?.[at]);
 
   let { missing, extra } = pairOff(expected.length, found.length, fits);
-  let problem = `${title} differs: ${plural(expected.length, 'row')} expected, ${found.length} written.`;
+  let problem = `${title} differs: ${plural(expected.length, 'row')} expected, ${formatCount(found.length)} written.`;
   if (missing.length + extra.length === 0) {
     missing = ordered ? [...expected.keys()].filter((index) => !fits(index, index)) : [];
     if (missing.length === 0) return undefined;

@@ -17,11 +17,12 @@ export function pairOff(
   const findings = Array.from({ length: found }, (_, index) => index);
 
   function place(wanted: number, tried: Set<number>): boolean {
-    const candidates = findings.filter((index) => !tried.has(index) && fits(wanted, index));
-    for (const index of candidates) tried.add(index);
-    const chosen =
-      candidates.find((index) => !partners.has(index)) ??
-      candidates.find((index) => place(partners.get(index) as number, tried));
+    let chosen = findings.find((index) => !partners.has(index) && fits(wanted, index));
+    if (chosen === undefined) {
+      const taken = findings.filter((index) => !tried.has(index) && fits(wanted, index));
+      for (const index of taken) tried.add(index);
+      chosen = taken.find((index) => place(partners.get(index) as number, tried));
+    }
     if (chosen !== undefined) partners.set(chosen, wanted);
     return chosen !== undefined;
   }

@@ -2,6 +2,7 @@
 import { plainSteps, type Step } from '../../shared/formats/json/json-path.ts';
 import { isJsonPath } from '../../shared/formats/json/path-option.ts';
 import type { RuleTableConfig } from '../../shared/pipeline/pipeline.ts';
+import { OWN_NAME } from '../../shared/rules/loading/flatten.ts';
 import type { Field, Row } from '../../shared/schema/data-type.ts';
 import type { OptionPath } from '../../shared/support/errors.ts';
 import { isPlainObject } from '../../shared/support/json.ts';
@@ -31,7 +32,9 @@ export function checkRows({ name, table }: RuleTableConfig, rows: Placed<unknown
 
 /** A path that is not plain may read anything, as an empty one does. `$~` reads no field. */
 function stepsOf(selector: string): Step[] {
-  return isJsonPath(selector) && selector !== '$~' ? (plainSteps(selector) ?? []) : [{ kind: 'child', name: selector }];
+  return isJsonPath(selector) && selector !== OWN_NAME
+    ? (plainSteps(selector) ?? [])
+    : [{ kind: 'child', name: selector }];
 }
 
 function checkRead(value: unknown, paths: Step[][], path: OptionPath, lack: string): void {
@@ -47,9 +50,9 @@ function checkRead(value: unknown, paths: Step[][], path: OptionPath, lack: stri
 /** A reply in which the table's `rows` path finds these rows. */
 export function replyWith({ name, table }: RuleTableConfig, rows: Placed<unknown[]>): unknown {
   const steps = plainSteps(table.rows ?? '$');
-  if (!steps || steps.some(({ kind }) => kind === 'where')) {
+  if (!steps || steps.some(({ kind }) => kind === 'where') || table.key?.includes(OWN_NAME)) {
     const fix = 'Give the whole reply in place of a list of rows, or the path of a saved one.';
-    throw new TestMistake(rows.path, `rules.${name}.rows picks among the rows of a reply. ${fix}`);
+    throw new TestMistake(rows.path, `rules.${name} reads more of a reply than its rows. ${fix}`);
   }
   // The rows are the elements of the last wildcard's array. With no wildcard, the path leads to their array.
   const last = steps.findLastIndex(({ kind }) => kind === 'all');

@@ -86,6 +86,7 @@ test.each([
   [TYPED, 'rules: { t: [{ id: a, bounds: { high: 1 } }, { id: b, bounds: { hihg: 1 } }] },', 'reads no field "hihg"'],
   [HTTP, 'rules: { t: [{ id: a, high: 1 }, { id: b, hihg: 1 }] },', 'only one has "hihg"'],
   [HTTP, "rules: { t: 's3://bucket/rules.json' },", 'A path is local'],
+  [HTTP.replace('key: id', "key: '$~'"), 'rules: { t: [{ id: a }] },', 'Give the whole reply'],
   [HTTP.replace('[*]', '[?(@.on)]'), 'rules: { t: [{ id: a }] },', 'Give the whole reply'],
 ])('with %s, the rules %j fail', async (table, rules, message) => {
   const { text } = await tested(withTable(table), `tests: [{ name: t, ${rules} input: [{ id: b }], deadLetters: 0 }]`);
