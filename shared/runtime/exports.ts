@@ -30,6 +30,7 @@ export {
   type BatchLimit,
   defineSource,
   type Lag,
+  type OfflineReading,
   type PlanRequest,
   type Source,
   type SourceContext,
