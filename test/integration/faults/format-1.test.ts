@@ -6,6 +6,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { openStores } from '../../../shared/checkpoint/stores/open-stores.ts';
 import { createCluster } from '../../../shared/connectors/kafka/client/cluster.ts';
+import { expectSuccess } from '../../../shared/connectors/kafka/client/errors.ts';
 import { sinkOptions } from '../../../shared/connectors/kafka/sink/options.ts';
 import { dynamoDbClient, s3Client } from '../../../shared/storage/aws/clients.ts';
 import { systemClock } from '../../../shared/support/clock.ts';
@@ -76,9 +77,11 @@ describe('what format 1 stored', () => {
     for (const { group, ...entry } of groupOffsets) {
       const groupId = group.replace('fixture', topic);
       const request = { groupId, groupGenerationId: -1, memberId: '', topics: [{ topic, partitions: [entry] }] };
-      await cluster.attempt(async () =>
-        cluster.send(await cluster.coordinator('group', groupId), 'OffsetCommit', request),
-      );
+      // A coordinator that has not yet heard of the new topic refuses the offset.
+      await cluster.attempt(async () => {
+        const { responses } = await cluster.send(await cluster.coordinator('group', groupId), 'OffsetCommit', request);
+        expectSuccess(responses[0].partitions[0].errorCode, 'take the stored ledger');
+      });
     }
     vi.stubEnv('FIXTURE_BROKERS', brokers).stubEnv('FIXTURE_TOPIC', topic);
     await restore('to-kafka').run({ batches: 2 });
