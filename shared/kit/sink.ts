@@ -8,7 +8,7 @@ export type OutputMode = 'append' | 'update' | 'complete';
 
 /** One chunk of a task's output, not yet computed. */
 export interface OutputChunk {
-  /** A SELECT of the output columns, to run once, in `session`. */
+  /** A SELECT of the output columns, to run once, in `session`, which no other sink is given. */
   sql: string;
   session: SqlSession;
   /** An empty folder. Every file left in it or below it is staged under its relative path. */
@@ -85,7 +85,10 @@ export interface Sink {
   close?(): Promise<void>;
 }
 
+/** Each of a pipeline's `sinks` has a `pipelineId` and `blobs` of its own, as if it were the one sink of a checkpoint. */
 export interface SinkContext extends ConnectorContext {
+  /** Its name under `sinks`, for people. Errors and warnings get it by themselves. */
+  sinkName?: string;
   columns: Column[];
   outputMode: OutputMode;
   /** Whether the rows are groups of an aggregate, so that in update mode a later row replaces an earlier one. */

@@ -19,8 +19,6 @@ import { isSecretOption, restoreWithheld, type Withheld } from './withhold.ts';
 export interface PlannedSink extends SinkConfig {
   /** As it was reached then, where that has changed. */
   former?: SinkConfig;
-  /** Its name in the version in force, where that has changed. */
-  renamedTo?: string;
   /** The version in force does not have it, by any name. */
   isRemoved?: boolean;
 }
@@ -83,13 +81,11 @@ export async function resolveEarlierVersion(
 
   async function followedSink(before: SinkConfig, index: number): Promise<PlannedSink> {
     const asItWas = (): Promise<SinkConfig> => former('sink', ({ sinks }) => sinks[index] as SinkConfig);
-    const kept = findSink(inForce.sinks, before.name);
-    const now = kept ?? renamed(before, planned.sinks, inForce.sinks);
+    const now = findSink(inForce.sinks, before.name) ?? renamed(before, planned.sinks, inForce.sinks);
     const sink = now && following(before, now, before.path);
     return {
       ...(sink ? marked(sink, 'The sink') : await asItWas()),
       former: sink && sink !== before ? await asItWas() : undefined,
-      renamedTo: kept ? undefined : now?.name,
       isRemoved: !now,
     };
   }
@@ -120,7 +116,11 @@ function isUnread(value: unknown): boolean {
 }
 
 /** The one sink under a new name that differs from `sink` in nothing else but its SQL and how it is reached. */
-function renamed(sink: SinkConfig, before: readonly SinkConfig[], now: readonly SinkConfig[]): SinkConfig | undefined {
+export function renamed(
+  sink: SinkConfig,
+  before: readonly SinkConfig[],
+  now: readonly SinkConfig[],
+): SinkConfig | undefined {
   const agreesIn = (side: 'connection' | 'rest') => (other: SinkConfig) => {
     const parts = partConnections(sink, other);
     return isDeepStrictEqual(parts.was[side], parts.is[side]);

@@ -8,7 +8,7 @@ import type { Source } from '../kit/source.ts';
 import type { Transform } from '../kit/transform.ts';
 import type { Pipeline, RuleTableConfig } from '../pipeline/pipeline.ts';
 import type { Configured } from '../pipeline/registry.ts';
-import { asSink, DEFAULT_SINK, findSink, type SinkConfig, saidBy, sinkId } from '../pipeline/sinks.ts';
+import { asSink, DEFAULT_SINK, findSink, givenName, type SinkConfig, saidBy, sinkId } from '../pipeline/sinks.ts';
 import type { Field } from '../schema/data-type.ts';
 import type { SqlSession } from '../sql/sql-session.ts';
 import type { BlobStore } from '../storage/blobs.ts';
@@ -131,9 +131,15 @@ export function createConnectors(host: ConnectorHost): Connectors {
         await other.close();
       }
       const { outputMode } = pipeline;
-      const extra = { ...shape, outputMode, blobs: blobsUnder(host.blobs, sinkPrefix(sink.name)), print: host.print };
+      const extra = {
+        ...shape,
+        outputMode,
+        sinkName: givenName(sink),
+        blobs: blobsUnder(host.blobs, sinkPrefix(sink.name)),
+        print: host.print,
+      };
       const columns = shape.columns.map(({ name, type }) => [name, String(type)]);
-      const key = keyOf(pipeline, [sink], { ...shape, columns, outputMode });
+      const key = keyOf(pipeline, [sink], { ...shape, columns, outputMode, path: sink.path });
       const opening = () => asSink(sink, async () => open(pipeline, sink, { ...extra, ...(await contextOf(sink)) }));
       return (await held.get(key, opening)).instance;
     },

@@ -20,7 +20,8 @@ export function openConsoleSink({ numRows, truncate }: ConsoleOptions, context: 
         truncate,
       );
       const footer = rowCount > numRows ? `only showing top ${numRows} ${numRows === 1 ? 'row' : 'rows'}` : '';
-      await context.print(`${RULE}\nBatch: ${batchId}\n${RULE}\n${table}${footer}\n`);
+      const name = context.sinkName ? ` (${context.sinkName})` : '';
+      await context.print(`${RULE}\nBatch: ${batchId}${name}\n${RULE}\n${table}${footer}\n`);
     },
   };
 }

@@ -139,13 +139,14 @@ describe('dead letters', () => {
     expect([main.ids('all').sort(), main.ids('n')]).toEqual([[1, 2], expected]);
   });
 
-  test('what `sink` refused follows it under its new name', async () => {
+  test('what `sink` refused follows it under its new name, and through later changes', async () => {
     const { job, main } = sinksJob({ sink: store('old') });
     main.refuses = ({ id }) => id === 2;
     await job.send(...records(1, 2)).run();
     main.refuses = () => false;
-    await job.change({ sink: undefined, sinks: { added: store('added'), kept: store('old') } }).verb(redrive);
-    expect([main.ids('old'), main.ids('added')]).toEqual([[1, 2], []]);
+    await job.change({ sink: undefined, sinks: { added: store('added'), kept: store('old') } }).run();
+    await job.change({ sinks: { added: store('added'), kept: store('moved') } }).verb(redrive);
+    expect(['old', 'moved', 'added'].map(main.ids)).toEqual([[1], [2], []]);
   });
 
   test('the share that stops a pipeline is judged for each sink, not for their sum', async () => {
@@ -213,6 +214,12 @@ test('two file sinks share a folder, and replay gives each a folder of its own',
   expect(await again('one', 'SOME')).toMatchObject({ rows: 1 });
   await expect(again('one', 'all')).rejects.toThrow(/holds other output/);
   await expect(again('none', 'other')).rejects.toThrow('These batches had no sink "other". Give --sink all or some.');
+});
+
+test('a console sink prints its name', async () => {
+  const { job } = sinksJob({ sinks: { a: { format: 'console' }, b: { format: 'console' } } });
+  await job.send(...records(1)).run();
+  expect(job.printed.match(/^Batch.*/gm).sort()).toEqual(['Batch: 0 (a)', 'Batch: 0 (b)']);
 });
 
 test('query has a table for each memory sink, with the rows that it took as `sink`', async () => {

@@ -10,6 +10,7 @@ import { runTask, splitTask } from '../../../../functions/batch/step.ts';
 import { commitBatch } from '../../../../functions/sink/step.ts';
 import { trigger } from '../../../../functions/trigger/step.ts';
 import { defineSink, foreachBatch, z } from '../../../../index.ts';
+import { FORMAT_VERSION } from '../../../../shared/checkpoint/journal.ts';
 import { openStores } from '../../../../shared/checkpoint/stores/open-stores.ts';
 import { createJob, listRules } from '../../../support/job.ts';
 
@@ -226,7 +227,7 @@ const STOPS = [
   },
   {
     stop: 'a later release wrote the checkpoint',
-    cause: (job) => setFormat(job, 2),
+    cause: (job) => setFormat(job, FORMAT_VERSION + 1),
     advice: 'Upgrade Millrace',
     // It stands in for a release that reads the entry, and shows that the stop has spoilt nothing.
     deed: (job) => setFormat(job, 1),
