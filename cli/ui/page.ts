@@ -62,7 +62,7 @@ function notices(status: Status): Html {
   return html`<section id="notices">
     <p class="${isCalm ? 'quiet' : `banner ${toneOf(status)}`}">${withCode(summary)}</p>
     ${warnings.map((warning) => html`<p class="banner notice">${withCode(warning)}</p>`)}
-    ${runners.length > 0 && html`<p class="quiet" id="runners">Run by: ${runners.join('; ')}</p>`}
+    ${runners.length > 0 && html`<p class="quiet" id="runners">Runner: ${runners.join('; ')}</p>`}
     ${assignments.length > 0 && html`<p class="quiet">Set while running:${assignments}</p>`}
   </section>`;
 }

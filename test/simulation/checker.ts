@@ -74,8 +74,17 @@ export async function checkWorld(world, { pipeline, aggregates, looksUp, skewMs 
   let waiting = [];
   let ofSinks = { redriven: 0, waiting: [] };
 
+  function discardBefore(next) {
+    for (const { batchId } of world.discards.filter(({ before }) => before === next)) {
+      const left = waiting.filter((letter) => letter.batchId !== batchId || letter.message.kind !== 'malformed');
+      assert.ok(left.length < waiting.length, `dead letters of batch ${batchId} were discarded, yet none waited`);
+      waiting = left;
+    }
+  }
+
   for (const batch of world.history) {
     const { commit, plan, version } = batch;
+    discardBefore(commit.batchId);
     const written = world.written.filter(({ batchId }) => batchId === commit.batchId).flatMap(({ rows }) => rows);
     const announced = world.announced.get(commit.batchId);
     const names = namesByTable(version.document);
@@ -148,6 +157,7 @@ export async function checkWorld(world, { pipeline, aggregates, looksUp, skewMs 
     );
   }
 
+  discardBefore(world.history.length);
   for (const version of world.withdrawn.keys()) {
     const isSpoilt = (await tableOf(world, session, version)).some(({ bonus }) => bonus === POISON);
     assert.ok(isSpoilt, `version ${version} is sound, and was rejected`);

@@ -1,5 +1,7 @@
 // One seeded run: a random script of input, changes and faulty workers, then a drain with no faults, then the check.
 import assert from 'node:assert/strict';
+import { discardLetters } from '../../cli/dead-letters/discard.ts';
+import { select } from '../../cli/dead-letters/selection.ts';
 import { runTask, splitTask } from '../../functions/batch/step.ts';
 import { giveUp } from '../../functions/sink/give-up.ts';
 import { commitBatch } from '../../functions/sink/step.ts';
@@ -197,6 +199,15 @@ export async function simulate(seed, database, sabotage = undefined) {
       if (random() < 0.5) await events['sinks change']();
     },
     abandon: () => work(workers[0].busy ? 1 : 0, abandon),
+    // It brings its own bad record, and often a redrive to race with.
+    async discard() {
+      const id = nextId++;
+      world.partitions[0].push({ id, k: 'a', kind: 'malformed', text: `{"id":${id}` });
+      for (let turn = 0; turn < 3; turn++) await work(0);
+      if (random() < 0.6) await events.redrive();
+      if (random() < 0.5) await work(0);
+      await work(1, (runtime) => discardLetters(runtime.checkpoint, select({ stage: 'decode' }), signal));
+    },
     async redrive() {
       const through = (await waitingDeadLetters(checkpoint)).at(-1)?.batchId;
       if (through !== undefined)
@@ -217,6 +228,7 @@ export async function simulate(seed, database, sabotage = undefined) {
     'abandon',
     'abandon',
     ...(scenario.hasSinks ? [...Array(5).fill('sinks change'), ...Array(4).fill('sink outage'), 'redrive'] : []),
+    ...(!sabotage && seed % 3 === 0 ? Array(8).fill('discard') : []),
   ];
 
   try {
@@ -263,6 +275,7 @@ export async function simulate(seed, database, sabotage = undefined) {
     for (const by of world.withdrawn.values()) note(`a ${by} has rejected a version`);
     for (const { commit } of world.history)
       if (Object.values(commit.sinks ?? {}).some(({ unwritten }) => unwritten)) note('a removed sink was left out');
+    for (const { batchId } of world.discards) note(`dead letters of batch ${batchId} were discarded`);
     return { script, batches: world.history.length, messages: nextId };
   } catch (cause) {
     const { pipeline: _, ...settings } = scenario;

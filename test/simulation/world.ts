@@ -33,6 +33,8 @@ export function createWorld(sabotage) {
     snapshots: new Map(),
     /** The versions that were rejected on records, each with whether a trial or a batch did it. */
     withdrawn: new Map(),
+    /** Each discard as it landed: the batch whose malformed records it dropped, and the batch that was next. */
+    discards: [],
     /** Every batch before this one has lost its plan to a purge. */
     purgedBefore: 0,
   };
@@ -47,6 +49,13 @@ export function observe(world, store, method, [name, key, value], result) {
   }
   if (method === 'putIfAbsent' && value.body?.byTrial && value.body.rejection)
     world.withdrawn.set(value.body.version.version, value.body.trial ? 'trial' : 'batch');
+  if (
+    method === 'putIfAbsent' &&
+    name === 'dead-letter-revisions' &&
+    result.created &&
+    value.body.takenBy === undefined
+  )
+    world.discards.push({ batchId: value.body.batchId, before: world.history.length });
   if (method === 'delete' && name === 'plans')
     world.purgedBefore = Math.max(world.purgedBefore, ...key.map((id) => Number(id) + 1));
   if (method !== 'putIfAbsent' || name !== 'commits' || !result.created || value.body.batchId < world.history.length)

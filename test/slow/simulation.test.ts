@@ -5,9 +5,9 @@ import { simulate } from '../simulation/simulate.ts';
 const database = await openSimulationDatabase();
 afterAll(() => database.close());
 
-test.each([1, 101])('each input has one fate under 100 scripts of faults, from seed %i', async (first) => {
+test('each input has one fate under 200 scripts of faults', { timeout: 900_000 }, async () => {
   const lines = [];
-  for (let seed = first; seed < first + 100; seed++) lines.push(...(await simulate(seed, database)).script);
+  for (let seed = 1; seed <= 200; seed++) lines.push(...(await simulate(seed, database)).script);
   for (const fault of [
     'crash after',
     'timeout after',
@@ -20,6 +20,7 @@ test.each([1, 101])('each input has one fate under 100 scripts of faults, from s
     'a batch has rejected',
     'sink.write picky',
     'a removed sink was left out',
+    'were discarded',
   ]) {
     expect(lines.join(), fault).toContain(fault);
   }
