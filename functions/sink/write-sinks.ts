@@ -69,8 +69,8 @@ export async function writeSinks(runtime: Runtime, output: SealedOutput): Promis
     else receipts.set(sink.name, written.entry);
     if (unwritten !== undefined && written !== SUPERSEDED && written.created) {
       const way = `\`millrace replay --batches ${batchId} --sink ${sink.name} --to FOLDER\` gives its rows as files.`;
-      const warning = `It is removed, and batch ${batchId} goes on without it. It may have some of that batch, or none. ${way}`;
-      runtime.logger.warn(saidBy(sink, `${warning} The cause: ${unwritten}`));
+      const warning = `${formatPath(sink.path)} is removed, and batch ${batchId} goes on without it. It may have some of that batch, or none. ${way}`;
+      runtime.logger.warn(`${warning} ${sink.unusable ? 'A secret or code that it needs went with it.' : unwritten}`);
     }
   }
 

@@ -52,7 +52,7 @@ test('it can be removed with the batch open, and added again', async () => {
     .change({ sinks: { near: sinks.near } })
     .send(...records(4))
     .run();
-  expect(job.warnings).toEqual([expect.stringMatching(/^sinks.far: It is removed, and batch 1 goes on without it/)]);
+  expect(job.warnings).toEqual([expect.stringMatching(/^sinks.far is removed, and batch 1 goes on without it/)]);
   expect(job.progress[1]).toMatchObject({
     sink: { numOutputRows: 3 },
     sinks: { far: { numOutputRows: 0, numUnwrittenRows: 3 } },
