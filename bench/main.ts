@@ -5,6 +5,7 @@ import { medianFindings, type Outcome, report } from './harness/report.ts';
 import { holdServices, openServices } from './harness/services.ts';
 import { age } from './scenarios/age.ts';
 import { conditions } from './scenarios/conditions.ts';
+import { dialect } from './scenarios/dialect.ts';
 import { fetchAlone } from './scenarios/fetch.ts';
 import { filePlanning } from './scenarios/file-planning.ts';
 import { files } from './scenarios/files.ts';
@@ -33,6 +34,7 @@ const SCENARIOS: Record<string, Scenario> = {
   main: mainJob,
   shapes,
   formats,
+  dialect,
   fetch: fetchAlone,
   'one-task': oneTask,
   start,

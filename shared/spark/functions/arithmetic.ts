@@ -1,6 +1,6 @@
 // Arithmetic on numbers. Overflow and division by zero fail, and give null in the `try_` forms.
 import { CHECKED_CALLS } from '../../sql/failures.ts';
-import { cast, tryCast } from '../values/cast.ts';
+import { cast, opaque, tryCast } from '../values/cast.ts';
 import { asDecimal, widerType } from '../values/coercion.ts';
 import { type Entry, type Functions, fn, inOrder, lazy } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
@@ -16,7 +16,7 @@ import {
   type Type,
   typeName,
 } from '../values/types.ts';
-import { fail, nullOf, typed, type Value, value } from '../values/value.ts';
+import { fail, typed, type Value, value } from '../values/value.ts';
 import { decimalResult, type Operator, resultType, toDecimal } from './decimals.ts';
 import { timeArithmetic } from './time-arithmetic.ts';
 
@@ -45,7 +45,9 @@ function compute(operator: Operator, left: Value, right: Value, trying: boolean)
       ` does not fit in ${typeName(type).toUpperCase()}`,
     );
     return value(
-      trying ? sql : `coalesce(${sql}, CASE WHEN ${left} IS NOT NULL AND ${right} IS NOT NULL THEN ${failure} END)`,
+      trying
+        ? opaque(sql)
+        : `coalesce(${sql}, CASE WHEN ${left} IS NOT NULL AND ${right} IS NOT NULL THEN ${failure} END)`,
       type,
     );
   };
@@ -82,7 +84,7 @@ function compute(operator: Operator, left: Value, right: Value, trying: boolean)
   // DuckDB would make a literal as narrow as the other operand, or wider than an INT.
   return value(
     trying
-      ? wide
+      ? opaque(wide)
       : `${checked}(${[left, right].map((one) => (one.constant === undefined ? one : typed(one.sql, type))).join(', ')})`,
     type,
   );
@@ -96,17 +98,22 @@ export function calculate(operator: Operator, first: Value, second: Value, tryin
   }
   if (!divides(operator)) return inOrder([left, right], (a, b) => compute(operator, a, b, trying));
   // Spark computes the divisor first.
+  if (trying) {
+    const divisor = value(
+      bind(right, (number) => `CASE WHEN ${number} <> 0 THEN ${number} END`),
+      right.type,
+    );
+    return inOrder([divisor, left], (by, dividend) => compute(operator, dividend, by, true));
+  }
   return inOrder([right, left], (divisor, dividend) => {
     const result = compute(operator, dividend, divisor, trying);
     if (divisor.constant !== undefined && Number(divisor.constant) !== 0) return result;
-    const failure = trying
-      ? nullOf(result.type)
-      : fail(
-          result.type,
-          'DIVIDE_BY_ZERO: ',
-          dividend,
-          ` ${operator} 0. ${operator === '/' ? 'try_divide' : 'A divisor of nullif(x, 0)'} gives NULL instead`,
-        );
+    const failure = fail(
+      result.type,
+      'DIVIDE_BY_ZERO: ',
+      dividend,
+      ` ${operator} 0. ${operator === '/' ? 'try_divide' : 'A divisor of nullif(x, 0)'} gives NULL instead`,
+    );
     return value(
       `CASE WHEN ${divisor} = 0 THEN CASE WHEN ${dividend} IS NOT NULL THEN ${failure} END ELSE ${result} END`,
       result.type,

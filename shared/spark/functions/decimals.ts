@@ -33,7 +33,11 @@ export function resultType(operator: Operator, left: DecimalType, right: Decimal
   return decimal(MAX_PRECISION, Math.max(MAX_PRECISION - (precision - scale), Math.min(scale, 6)));
 }
 
+/** Its digits, with these zeros after them. Text is the slow way, which any decimal can take. */
 function unscaled(operand: Value, zeros: number): string {
+  const { precision, scale } = asDecimal(operand.type);
+  if (precision + scale < 18 && precision + zeros <= MAX_PRECISION)
+    return `CAST(${operand} * ${10n ** BigInt(scale)} AS BIGINT) * CAST(${10n ** BigInt(zeros)} AS HUGEINT)`;
   return `TRY_CAST(replace(CAST(${operand} AS VARCHAR), '.', '') || '${'0'.repeat(zeros)}' AS HUGEINT)`;
 }
 
@@ -42,7 +46,7 @@ function quotient(left: Value, right: Value, type: DecimalType, rounds: boolean)
   const shift = type.scale - asDecimal(left.type).scale + asDecimal(right.type).scale;
   const whole = bind(unscaled(left, Math.max(0, shift)), (above) =>
     bind(unscaled(right, Math.max(0, -shift)), (below) => {
-      const half = `abs(${above} % ${below}) >= abs(${below}) - abs(${above} % ${below})`;
+      const half = `abs(${above} % ${below}) > (abs(${below}) - 1) >> 1`;
       return `${above} // ${below}${rounds ? ` + CASE WHEN ${half} THEN sign(${above}) * sign(${below}) ELSE 0 END` : ''}`;
     }),
   );

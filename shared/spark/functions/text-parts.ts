@@ -20,6 +20,8 @@ const textOrBytes = (signature: string, template: (...args: Value[]) => string):
 
 /** Position 0 is position 1, and a negative one counts from the end. */
 function substring(s: Value, position: Value, length: Value = MAX_INT): string {
+  if (s.type.kind === 'string' && Number(position.constant) > 0 && Number(length.constant) >= 0)
+    return `substr(${s}, ${position}${length === MAX_INT ? '' : `, ${length}`})`;
   const fromEnd = `CASE WHEN ${position} < 0 THEN ${sizeOf(s)} + ${position} + 1 ELSE greatest(${position}, 1) END`;
   const first = Number(position.constant) > 0 ? position : fromEnd;
   return bind(first, (from) => `array_slice(${s}, greatest(${from}, 1), greatest(${wide(from)} + ${length} - 1, 0))`);

@@ -1,7 +1,7 @@
 // Spark's CAST in ANSI mode, and TRY_CAST.
 import { quoteName } from '../../sql/quote.ts';
 import { asDecimal } from './coercion.ts';
-import { fromText } from './from-text.ts';
+import { fromText, plainFloating } from './from-text.ts';
 import { refuse } from './refusal.ts';
 import { mapped, share } from './share.ts';
 import { fieldOf, toText, UNIT_SIZES } from './to-text.ts';
@@ -23,7 +23,7 @@ import {
   type Type,
   typeName,
 } from './types.ts';
-import { canFail, fail, isLiteral, literal, nullOf, typed, type Value, value } from './value.ts';
+import { canFail, fail, isLiteral, isVolatile, literal, nullOf, typed, type Value, value } from './value.ts';
 import { instantAt, micros, SECOND, toInstant, toLocal } from './zones.ts';
 
 /** `attempt` is null where the value does not convert, which is a failure `unless` null is the answer. */
@@ -32,6 +32,10 @@ type Conversion = string | { attempt: string; unless?: string };
 export const cast = (source: Value, to: Type): Value => convert(source, to, false);
 export const tryCast = (source: Value, to: Type): Value => convert(source, to, true);
 
+/** DuckDB's optimizer drops a TRY_CAST that is compared with a constant, and with it the null. */
+export const opaque = (attempt: string): string => `coalesce(${attempt}, NULL)`;
+
+const SHORT_SQL = 300;
 const BITS = [8, 16, 32, 64];
 
 /** So that `substr(s, '2')` and `round(x, CAST(2 AS BIGINT))` still have constants. */
@@ -55,7 +59,12 @@ function convert(source: Value, to: Type, trying: boolean): Value {
   if (source.type.kind === 'void') return value(fromVoid(source, to).sql, to, known);
   if (constant === null || (constant !== undefined && isLiteral(source)))
     return value(literal(constant, to).sql, to, known);
-  return value(share([source], (shared) => value(checked(shared, to, trying), to)).sql, to, known);
+  const { sql } = share([source], (shared) => value(checked(shared, to, trying), to));
+  // DuckDB sets a lambda's body up anew for each vector, so the usual number is first tried in a small one.
+  const triesPlain = source.type.kind === 'string' && isFloating(to) && sql.startsWith('list_transform(');
+  if (!triesPlain || source.sql.length > SHORT_SQL || isVolatile(source)) return value(sql, to, known);
+  const plain = share([source], (shared) => value(plainFloating(shared.sql, sqlType(to)), to), true);
+  return value(`coalesce(${plain}, ${sql})`, to, known);
 }
 
 /** Text that could never be read is a mistake in the SQL, and is better found before it fails on every record. */
@@ -71,7 +80,7 @@ function checked(source: Value, to: Type, trying: boolean): string {
   const conversion = conversionOf(source, to, trying);
   if (conversion === undefined) refuse(`${typeName(source.type)} cannot be cast to ${typeName(to)}`);
   if (typeof conversion === 'string') return conversion;
-  if (trying) return conversion.attempt;
+  if (trying) return opaque(conversion.attempt);
   const target = typeName(to).toUpperCase();
   const failure =
     source.type.kind === 'string'

@@ -76,7 +76,13 @@ function readFloating(source: Value, name: string): string {
   const word = trimmed(source, '([+-]?(?i:inf|infinity)|(?i:nan)|[+-]NaN)');
   // What is too large for the type is infinite.
   const infinite = `regexp_replace(${number}, '[\\d.].*', 'inf')`;
-  return `coalesce(${[number, word, infinite].map((form) => `TRY_CAST(${form} AS ${name})`).join(', ')})`;
+  return `coalesce(${[plainFloating(source.sql, name), ...[number, word, infinite].map((form) => `TRY_CAST(${form} AS ${name})`)].join(', ')})`;
+}
+
+/** After a first digit, DuckDB takes nothing that Java does not, but for underscores. This is cheaper than a pattern. */
+export function plainFloating(source: string, name: string): string {
+  const isPlain = `(${source} BETWEEN '0' AND ':' OR ${source} BETWEEN '-0' AND '-:') AND NOT contains(${source}, '_')`;
+  return `CASE WHEN ${isPlain} THEN TRY_CAST(${source} AS ${name}) END`;
 }
 
 /** Undefined for a type that is not read from text. */
@@ -85,7 +91,7 @@ export function fromText(source: Value, to: Type): string | undefined {
   const plain = (pattern: string): [string, string][] => [[pattern, `TRY_CAST(${source} AS ${name})`]];
   const trimming = (pattern: string) => (): string => `TRY_CAST(${trimmed(source, `(${pattern})`)} AS ${name})`;
   if (isIntegral(to)) return byForm(source, plain('-?\\d+'), trimming('[+-]?\\d+'));
-  if (isFloating(to)) return byForm(source, plain('-?\\d{1,30}(?:\\.\\d+)?'), () => readFloating(source, name));
+  if (isFloating(to)) return readFloating(source, name);
   switch (to.kind) {
     case 'decimal':
       return byForm(source, plain('-?\\d+(?:\\.\\d+)?'), trimming(NUMBER));

@@ -2,7 +2,7 @@
 import { refuse } from './refusal.ts';
 import { settings } from './settings.ts';
 import { bind } from './share.ts';
-import { yearText } from './to-text.ts';
+import { hasPlainYear, yearText } from './to-text.ts';
 import type { Type } from './types.ts';
 import { text, type Value } from './value.ts';
 import { inZone, micros, readingAt, SECOND, toInstant, toLocal } from './zones.ts';
@@ -52,8 +52,7 @@ function fieldText(letters: string, local: string, instant: Value): string {
   const { length } = letters;
   const padded = (sql: string): string => `printf('%0${length}d', ${sql})`;
   const year = `year(${local})`;
-  if (letters === 'yyyy')
-    return `CASE WHEN ${year} BETWEEN 1 AND 9999 THEN strftime(${local}, '%Y') ELSE ${yearText(year)} END`;
+  if (letters === 'yyyy') return yearText(year);
   if (letters === 'yy') return padded(`abs(${year}) % 100`);
   if (/^(y|yyy|y{5,6})$/.test(letters))
     return `CASE WHEN ${year} < 0 THEN '-' ELSE '' END || ${padded(`abs(${year})`)}`;
@@ -70,28 +69,36 @@ function fieldText(letters: string, local: string, instant: Value): string {
   return unsupported(letters, 'formatting');
 }
 
+/** As much as it can goes into one call of strftime. */
+function formatted(pieces: Piece[], formats: Record<string, string>, local: string, instant: Value): string {
+  const parts: string[] = [];
+  let format = '';
+  const flush = (): void => {
+    if (format) parts.push(`strftime(${local}, ${text(format)})`);
+    format = '';
+  };
+  for (const piece of pieces) {
+    if ('bracket' in piece) continue;
+    const known = 'literal' in piece ? piece.literal.replaceAll('%', '%%') : formats[piece.letters];
+    if (known !== undefined) format += known;
+    else if ('letters' in piece) {
+      flush();
+      parts.push(`(${fieldText(piece.letters, local, instant)})`);
+    }
+  }
+  flush();
+  return parts.join(' || ') || "''";
+}
+
 /** `instant` is a TIMESTAMP, and may be repeated. */
 export function formatTime(instant: Value, pattern: string): string {
-  const sql = bind(toLocal(instant), (local) => {
-    const parts: string[] = [];
-    let format = '';
-    const flush = (): void => {
-      if (format) parts.push(`strftime(${local}, ${text(format)})`);
-      format = '';
-    };
-    for (const piece of piecesOf(pattern)) {
-      if ('bracket' in piece) continue;
-      const known = 'literal' in piece ? piece.literal.replaceAll('%', '%%') : STRFTIME[piece.letters];
-      if (known !== undefined) format += known;
-      else if ('letters' in piece) {
-        flush();
-        parts.push(`(${fieldText(piece.letters, local, instant)})`);
-      }
-    }
-    flush();
-    return parts.join(' || ') || "''";
+  const pieces = piecesOf(pattern);
+  return bind(toLocal(instant), (local) => {
+    const [usual, any] = [{ ...STRFTIME, yyyy: '%Y' }, STRFTIME].map((formats) =>
+      formatted(pieces, formats, local, instant),
+    );
+    return `CASE ${usual === any ? '' : `WHEN ${hasPlainYear(local)} THEN ${usual}`} WHEN ${local} IS NOT NULL THEN ${any} END`;
   });
-  return `CASE WHEN ${instant} IS NOT NULL THEN ${sql} END`;
 }
 
 const MONTHS = 'january february march april may june july august september october november december'.split(' ');

@@ -29,10 +29,12 @@ function floatingText(number: Value): string {
 export const yearText = (year: string): string =>
   bind(year, (y) => `CASE WHEN ${y} > 9999 THEN '+' WHEN ${y} < 0 THEN '-' ELSE '' END || printf('%04d', abs(${y}))`);
 
+export const hasPlainYear = (time: string): string => `${time} >= DATE '0001-01-01' AND ${time} < DATE '10000-01-01'`;
+
 function datetimeText(time: string): string {
   return bind(time, (local) => {
     const plain = `CAST(${local} AS VARCHAR)`;
-    return `CASE WHEN year(${local}) BETWEEN 1 AND 9999 THEN ${plain} ELSE ${yearText(`year(${local})`)} || regexp_replace(${plain}, '^\\d+| \\(BC\\)', '', 'g') END`;
+    return `CASE WHEN ${hasPlainYear(local)} THEN ${plain} ELSE ${yearText(`year(${local})`)} || regexp_replace(${plain}, '^\\d+| \\(BC\\)', '', 'g') END`;
   });
 }
 
