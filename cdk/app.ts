@@ -1,6 +1,6 @@
 // The app behind cdk.json.
 import { App } from 'aws-cdk-lib';
-import { MillraceError } from '../shared/support/errors.ts';
+import { MillraceError, withCode } from '../shared/support/errors.ts';
 import { createPipelineStack } from './stack.ts';
 
 const app = new App({ autoSynth: false });
@@ -9,6 +9,6 @@ try {
   app.synth();
 } catch (error) {
   if (!(error instanceof MillraceError)) throw error;
-  process.stderr.write(`${error.message}\n`);
+  process.stderr.write(`error: ${withCode(error.code, error.message)}\n`);
   process.exitCode = 2;
 }

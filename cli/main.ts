@@ -1,6 +1,6 @@
 import { CommanderError } from 'commander';
 import { escapeLines } from '../shared/formats/display/table.ts';
-import { codeOf, MillraceError, messageOf } from '../shared/support/errors.ts';
+import { codeOf, MillraceError, messageOf, withCode } from '../shared/support/errors.ts';
 import { redact } from '../shared/support/redact.ts';
 import { buildProgram } from './program.ts';
 
@@ -20,7 +20,8 @@ function report(error: unknown): number {
   if (stopping.signal.aborted && !(error instanceof MillraceError)) return EXIT.interrupted;
   const isExpected = error instanceof MillraceError || codeOf(error) !== undefined;
   const text = error instanceof Error && (!isExpected || process.env.MILLRACE_DEBUG) ? error.stack : messageOf(error);
-  process.stderr.write(`error: ${escapeLines(redact(text ?? ''))}\n`);
+  const code = error instanceof MillraceError ? error.code : undefined;
+  process.stderr.write(`error: ${withCode(code, escapeLines(redact(text ?? '')))}\n`);
   return ['BAD_USAGE', 'BAD_PIPELINE'].includes(codeOf(error) ?? '') ? EXIT.badUsage : EXIT.failed;
 }
 

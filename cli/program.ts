@@ -6,6 +6,8 @@ import { STAGES } from '../shared/formats/records/dead-letter.ts';
 import { parseAddress } from './listen/address.ts';
 import type { TargetFlags, Verb } from './target/target.ts';
 
+const PARAM_HELP = 'sets a parameter, or an option by its path, as in sink.path=out; may be repeated';
+
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 function wholeNumber(text: string): number {
@@ -26,11 +28,7 @@ export function buildProgram(signal: AbortSignal): Command {
     return parent
       .command([name, '<pipeline>', ...words].join(' '))
       .description(description)
-      .option(
-        '--param <name=value>',
-        'sets a parameter, or an option by its path, as in sink.path=out; may be repeated',
-        collect,
-      )
+      .option('--param <name=value>', PARAM_HELP, collect)
       .option('--checkpoint <where>', 'a folder, or dynamodb://TABLE (default: .millrace/<name> beside the pipeline)')
       .addOption(stack.conflicts('checkpoint'))
       .option('--json', 'prints JSON, for scripts')
@@ -58,7 +56,7 @@ export function buildProgram(signal: AbortSignal): Command {
   program
     .command('test <pipeline> [file...]')
     .description('run *.test.yaml beside the pipeline, or the files given; connect to nothing')
-    .option('--param <name=value>', "overrides a parameter's default; may be repeated", collect)
+    .option('--param <name=value>', PARAM_HELP, collect)
     .option('--json', 'prints JSON, for scripts')
     .action(async (path: string, files: string[], flags: Pick<TargetFlags, 'param' | 'json'>) =>
       (await import('./verbs/test.ts')).test(path, files, { ...flags, signal }),

@@ -89,7 +89,7 @@ const CHECKS: Record<string, (scene: Scene) => Promise<void>> = {
     await drain(reader);
   },
 
-  async 'reads a range again after a crash before its seal'({ start, append, drain }) {
+  async 'reads a range again after a crash before its result is stored'({ start, append, drain }) {
     const crashing = await start({ crashAt: 'seals' });
     await append(20);
     await assert.rejects(

@@ -7,7 +7,7 @@ import type { Progress } from '../../shared/kit/progress.ts';
 import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { formatDuration } from '../../shared/support/duration.ts';
-import { MillraceError } from '../../shared/support/errors.ts';
+import { MillraceError, withCode } from '../../shared/support/errors.ts';
 import type { Json } from '../../shared/support/json.ts';
 import { once } from '../../shared/support/once.ts';
 import type { Lanes } from './lanes.ts';
@@ -92,7 +92,7 @@ export async function runLoop(runtime: Runtime, lanes: Lanes, pipeline: Pipeline
     if (last?.halt?.reason !== error.message) return false;
     if (haltedAt !== last.batchId)
       runtime.logger.warn(
-        `${error.message} Waiting for a change of the pipeline or its rules, or for \`millrace resume\`.`,
+        `${withCode(error.code, error.message)} Waiting for a change of the pipeline or its rules, or for \`millrace resume\`.`,
       );
     haltedAt = last.batchId;
     options.onTurn?.();

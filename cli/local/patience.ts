@@ -1,6 +1,6 @@
 import type { Clock } from '../../shared/support/clock.ts';
 import { formatDuration } from '../../shared/support/duration.ts';
-import { MillraceError } from '../../shared/support/errors.ts';
+import { MillraceError, withCode } from '../../shared/support/errors.ts';
 import type { Logger } from '../../shared/support/logger.ts';
 import { redact } from '../../shared/support/redact.ts';
 
@@ -32,7 +32,7 @@ export function createPatience(
     const failingFor = clock.now() - failingSince;
     if (!(error instanceof MillraceError && error.retryable) || (isMeantToEnd && failingFor > PATIENCE_MS)) throw error;
     const pause = Math.min(Math.max(250, failingFor), LONGEST_BACKOFF_MS);
-    logger.warn(`${redact(error.message)} Trying again in ${formatDuration(pause)}.`);
+    logger.warn(`${withCode(error.code, redact(error.message))} Trying again in ${formatDuration(pause)}.`);
     await clock.sleep(pause, signal);
   }
 

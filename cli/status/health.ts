@@ -1,6 +1,7 @@
 // The one judgement of health, behind `status`, the page, /healthz and the metrics.
 import { DEFAULT_SINK } from '../../shared/pipeline/sinks.ts';
 import { formatDuration } from '../../shared/support/duration.ts';
+import { withCode } from '../../shared/support/errors.ts';
 import { isAlive } from '../runners/watch.ts';
 import { formatCount, plural } from '../target/terminal.ts';
 import type { BadShare } from './bad-share.ts';
@@ -55,7 +56,7 @@ function stateOf(evidence: Evidence): Verdict {
   const isAttended = workflow !== null || runners.some(isAlive);
   if (halt) {
     const fix = `\`millrace ${isAttended ? 'resume' : 'run'}\` tries it again.`;
-    return ['halted', `Batch ${halt.batchId} failed. ${halt.reason} ${fix}`];
+    return ['halted', `Batch ${halt.batchId} failed. ${withCode(halt.code, halt.reason)} ${fix}`];
   }
   if (!openBatch) {
     const needs = isAttended ? '' : ', and no runner is alive';
@@ -82,10 +83,10 @@ function byRunners(evidence: Evidence): Verdict | undefined {
   }
   const work = openBatch ? `Batch ${openBatch.batchId}` : 'Planning the next batch';
   if (first.failure && !isStuck(first)) {
-    const { forMs, message } = first.failure;
+    const { forMs, code, message } = first.failure;
     return [
       'failing',
-      `${work} has been failing for ${formatDuration(forMs + first.silentMs)}, and is tried again. ${message}`,
+      `${work} has been failing for ${formatDuration(forMs + first.silentMs)}, and is tried again. ${withCode(code, message)}`,
     ];
   }
   const done = openBatch ? `, ${stageOf(openBatch)}` : '';
@@ -101,7 +102,8 @@ function withoutRunner({ runners }: Evidence): Verdict | undefined {
     : '`millrace run` goes on from the checkpoint.';
   if (!latest) return runners.length > 0 ? ['stopped', `No runner is at work. ${next}`] : undefined;
   if (latest.state === 'finished') return undefined;
-  const error = latest.failure ? ` Its last error: ${latest.failure.message.replace(/\.?$/, '.')}` : '';
+  const { failure } = latest;
+  const error = failure ? ` Its last error: ${withCode(failure.code, failure.message.replace(/\.?$/, '.'))}` : '';
   return ['stopped', `No runner is at work: ${describeRunner(latest)}.${error} ${next}`];
 }
 

@@ -68,9 +68,11 @@ export async function init(folder: string, { json }: { json?: boolean }): Promis
     writeFileSync(path, text, { flag: 'wx' });
   }
   const pipeline = join(folder, 'pipeline.yaml');
+  // Whoever came by npx may have no `millrace` on the PATH.
+  const millrace = process.env.npm_command === 'exec' ? 'npx millrace' : 'millrace';
   await standardTerminal.print(
     json
       ? `${JSON.stringify({ pipeline, files: files.map(({ path }) => path) })}\n`
-      : `Wrote ${pipeline}, with readings, a rule table and tests. Run it, and test it:\n\n  millrace run ${pipeline} --available-now\n  millrace test ${pipeline}\n`,
+      : `Wrote ${pipeline}, with readings, a rule table and tests. Run it, and test it:\n\n  ${millrace} run ${pipeline} --available-now\n  ${millrace} test ${pipeline}\n`,
   );
 }

@@ -53,6 +53,11 @@ export function pythonTools(): Promise<PythonEnvironment> {
   ]);
 }
 
+/** The folder of the `aws` command. */
+export async function awsCli(): Promise<string> {
+  return (await pythonWith('aws', ['awscli==1.46.2'])).bin;
+}
+
 /** The path of the `sam` command. */
 export async function samCli(): Promise<string> {
   return join((await pythonWith('sam', ['aws-sam-cli==1.170.0'])).bin, 'sam');

@@ -9,7 +9,7 @@ export function damagedBlob(key: string, what: string, cause?: unknown): Millrac
     state: 'With no backup, give stateId a new value to go on with empty state.',
   };
   const otherwise = lesserWays[key.split('/')[0] ?? ''] ?? WITHOUT_BACKUP;
-  const message = `The checkpoint's blob ${key} ${what}. Nothing was skipped. Restore it from a backup. ${otherwise}`;
+  const message = `The checkpoint's file ${key} ${what}. Nothing was skipped. Restore it from a backup. ${otherwise}`;
   return new MillraceError('CHECKPOINT_DAMAGED', message, { cause });
 }
 

@@ -1,4 +1,4 @@
-/** Stable across releases: scripts and listeners may branch on these. */
+/** Stable across releases: scripts and listeners may branch on these. docs/troubleshooting.md explains each. */
 export type ErrorCode =
   | 'BAD_USAGE'
   | 'BAD_PIPELINE'
@@ -57,6 +57,11 @@ export function messageOf(error: unknown): string {
   // Node reports a failed connection to a name with several addresses as an AggregateError with no message.
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
   return error instanceof Error ? error.message : String(error);
+}
+
+/** As users see a failure, so that they can look it up: `[DATA_LOSS] The topic ...`. */
+export function withCode(code: string | null | undefined, message: string): string {
+  return code ? `[${code}] ${message}` : message;
 }
 
 /** The `code` of a Node system error, such as `ENOENT`, or of a MillraceError. */

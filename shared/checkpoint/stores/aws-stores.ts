@@ -51,7 +51,7 @@ async function chooseBucket(log: LogStore, { table, bucket }: AwsLocation, creat
   if (!bucket || bucket === chosen) return chosen;
   throw new MillraceError(
     'BAD_USAGE',
-    `The checkpoint in ${table} keeps its blobs in the bucket ${chosen}, not ${bucket}. Leave ?bucket= out.`,
+    `The checkpoint in ${table} keeps its files in the bucket ${chosen}, not ${bucket}. Leave ?bucket= out.`,
   );
 }
 

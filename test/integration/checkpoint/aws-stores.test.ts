@@ -33,5 +33,5 @@ test('pipelines that share a table and a bucket do not see each other', async ()
   await one.log.putIfAbsent('s', 'k', 1);
   await one.blobs.put('a/b', Buffer.alloc(1));
   expect([await other.log.list('s'), await other.blobs.list('a/')]).toEqual([[], []]);
-  await expect(openStores({ ...location, bucket: 'another' }, { create: true })).rejects.toThrow(/keeps its blobs in/);
+  await expect(openStores({ ...location, bucket: 'another' }, { create: true })).rejects.toThrow(/keeps its files in/);
 });

@@ -65,8 +65,9 @@ test('a failure that is being tried again shows with its cause, until it passes'
   await statusOf(job).toMatchObject({
     state: 'failing',
     healthy: false,
-    summary: expect.stringContaining('No route.'),
+    summary: expect.stringContaining('[SINK_FAILED] No route.'),
   });
+  expect(job.warnings).toContainEqual(expect.stringMatching(/^\[SINK_FAILED\] No route\..*Trying again/));
   isDown = false;
   await statusOf(job).toMatchObject({ state: 'running', healthy: true, batches: [{ output: 1 }] });
 });
@@ -74,7 +75,10 @@ test('a failure that is being tried again shows with its cause, until it passes'
 test('a long batch is running while its runner computes, and stuck once it only waits', async () => {
   const job = createJob({ source, sink: foreachBatch(() => Promise.reject(new Error('full'))) }).send({ id: 1 });
   await expect(job.run({ clock: anHourAgo })).rejects.toThrow('full');
-  expect(await job.verb(status)).toMatchObject({ state: 'stopped', summary: expect.stringContaining('full') });
+  expect(await job.verb(status)).toMatchObject({
+    state: 'stopped',
+    summary: expect.stringMatching(/\[PLUGIN_FAILED\] .*full/),
+  });
 
   const stateWith = async (beat) => (await hear(job, beat).then(() => job.verb(status))).state;
   expect(await stateWith({ turnMs: 1_200_000, stalledMs: 4000 })).toBe('running');

@@ -94,7 +94,7 @@ test('a halt shows its cause until something changes', async () => {
   const error = await job.run().catch((thrown) => thrown);
   const halted = await job.verb(status);
   expect(halted).toMatchObject({ state: 'halted', halt: { batchId: 0, code: 'BAD_RECORD' } });
-  expect(halted.summary).toContain(error.message);
+  expect(halted.summary).toContain(`[BAD_RECORD] ${error.message}`);
   expect(halted.batches).toMatchObject([{ abandoned: true }]);
   await job.verb(resume);
   expect((await job.verb(status)).halt).toBeNull();
