@@ -11,7 +11,8 @@ export function icebergNeeds(options: SinkOptions): Need[] {
   const { catalog, table, location, tableProperties = {} } = options;
   const { type, warehouse = '', catalogId } = catalog;
   const { service, region } = awsServiceOf(catalog);
-  const home = location ?? ((type === 'glue' || isS3Path(warehouse)) && warehouse);
+  const isFolder = type === 'glue' || isS3Path(warehouse);
+  const home = location ?? (isFolder ? warehouse : undefined);
   const folders = [home, tableProperties['write.data.path'], tableProperties['write.metadata.path']];
   const needs = pemFileNeeds(catalog);
 
@@ -25,8 +26,7 @@ export function icebergNeeds(options: SinkOptions): Need[] {
   if (service !== 'glue') return needs;
 
   // Glue's REST API takes `account`, `account:catalog` or `catalog` as its warehouse.
-  const [, account = catalogId, below] =
-    (type === 'rest' && /^(?:(\d{12}[^:]*)(?::|$))?(.+)?$/.exec(home === warehouse ? '' : warehouse)) || [];
+  const [, account = catalogId, below] = /^(?:(\d{12}[^:]*):?)?(.+)?$/.exec(isFolder ? '' : warehouse) ?? [];
   needs.push(
     ...ACCESSES.map((access): Need => ({ kind: 'glue-table', access, table, region, account, catalog: below })),
   );

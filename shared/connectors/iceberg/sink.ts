@@ -18,8 +18,8 @@ import { lastWrittenIn } from './snapshots/ledger.ts';
 import type { Metadata } from './table/metadata.ts';
 import { type Target, targetFor, type Wishes } from './table/target.ts';
 
-/** How long tasks go by one look at the table. */
-const LOOK_LASTS_MS = 30_000;
+/** How long tasks go by one look at the table, and how long they wait for one. */
+const [LOOK_LASTS_MS, LONGEST_LOOK_MS] = [30_000, 5000];
 
 const versionOf = (table: Metadata | undefined): string =>
   [table?.['table-uuid'], table?.['current-schema-id'], table?.['default-spec-id']].join();
@@ -49,10 +49,10 @@ export async function openSink(options: SinkOptions, context: SinkContext): Prom
 
   async function likelyTarget(): Promise<Target> {
     if (clock.now() - seen.at < LOOK_LASTS_MS) return seen.target;
-    const look = await catalog.load().then(
-      (table) => ({ table }),
-      () => undefined,
-    );
+    const done = new AbortController();
+    const loading = catalog.load().then((table) => ({ table }));
+    const look = await Promise.race([loading.catch(() => undefined), clock.sleep(LONGEST_LOOK_MS, done.signal)]);
+    done.abort();
     if (look) return see(look.table?.metadata);
     // The commit reports it, if it lasts.
     seen.at = clock.now();
@@ -85,10 +85,9 @@ export async function openSink(options: SinkOptions, context: SinkContext): Prom
       if (versionOf(table.metadata) !== seen.version) seen.at = Number.NEGATIVE_INFINITY;
       if (!(options.expireSnapshots ?? !isInTableBucket(options))) return;
       await expireSnapshots(table, retention, clock.now()).catch((error: unknown) => {
-        if (!hasWarned)
-          logger.warn(
-            `Old snapshots of ${options.table} were not cleared away, and the batch is written: ${messageOf(error)} It is tried again after later batches, unless expireSnapshots is false.`,
-          );
+        const what = `The batch is written, but old snapshots of ${options.table} were not cleared away`;
+        const next = 'Later batches try again, unless expireSnapshots is false.';
+        if (!hasWarned) logger.warn(`${what}: ${messageOf(error)} ${next}`);
         hasWarned = true;
       });
     },

@@ -29,6 +29,9 @@ export const catalogOptions = z
     if (type === 'rest' && !uri) refuse([], 'needs uri, or type: glue');
     if (type === 'rest' && catalogId) refuse(['catalogId'], "is for type: glue. Glue's REST API takes it as warehouse");
     if (type === 'glue' && (uri || login)) refuse([login ?? 'uri'], 'is for type: rest');
+    if (!options.warehouse && awsServiceOf(options).service === 's3tables') {
+      refuse([], "needs warehouse, the table bucket's ARN");
+    }
     if (another) refuse([another], `cannot be given with ${login}: keep one of them`);
     if (login && login !== 'oauth2' && Object.keys(headers).some((name) => /^authorization$/i.test(name))) {
       refuse([login], 'sets the Authorization header itself. Take that out of headers');
@@ -39,11 +42,16 @@ export const catalogOptions = z
 export type CatalogOptions = z.output<typeof catalogOptions>;
 
 /** The AWS service that the catalog is, if it is one. */
-export function awsServiceOf({ type, uri, signingName, region }: CatalogOptions): {
+export function awsServiceOf({
+  type,
+  uri,
+  signingName,
+  region,
+}: Partial<Record<'type' | 'uri' | 'signingName' | 'region', string>>): {
   service?: string;
   region?: string;
 } {
-  const host = uri ? new URL(uri).hostname : '';
+  const host = uri && URL.canParse(uri) ? new URL(uri).hostname : '';
   const [, service, named] =
     /(?:^|\.)(glue|s3tables)(?:-fips)?\.([\w-]+)\.(?:vpce\.)?(?:amazonaws\.com|api\.aws)(?:\.cn)?$/.exec(host) ?? [];
   return { service: type === 'glue' ? type : (signingName ?? service), region: region ?? named };

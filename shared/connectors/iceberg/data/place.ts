@@ -12,7 +12,8 @@ import { restage, type TaskFiles } from './restage.ts';
 import { LISTING, type ListedFile, readListing } from './staging.ts';
 
 const TASKS_AT_ONCE = 16;
-const LONGEST_NAME = 48;
+/** Together they keep a path well within S3's 1,024 bytes. */
+const [LONGEST_NAME, MOST_FOLDERS] = [48, 6];
 
 export type DataFile = ListedFile & { path: string };
 
@@ -51,7 +52,9 @@ export function createPlacer({
         : randomUUID();
       for (const [number, file] of own.files.entries()) {
         const name = `${String(batch.batchId).padStart(10, '0')}-${index}-${number}-${mark}.parquet`;
-        const folders = target.partitions.map((partition, at) => folderName(partition, file.keys[at] ?? null));
+        const folders = target.partitions
+          .slice(0, MOST_FOLDERS)
+          .map((partition, at) => folderName(partition, file.keys[at] ?? null));
         files.push({ ...file, path: [folder, ...folders, name].join('/') });
       }
     }

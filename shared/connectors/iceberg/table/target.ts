@@ -41,6 +41,8 @@ const NEW_PROPERTIES = {
   'write.metadata.previous-versions-max': '20',
 };
 
+const RESERVED = /^_(file|pos|deleted|spec_id|partition|row_id|last_updated_sequence_number)$/;
+
 const stop = (message: string): MillraceError => new MillraceError('SINK_FAILED', message);
 
 /** With no `table`, it is the one that would be made. Throws if the output cannot be written to it. */
@@ -48,6 +50,11 @@ export function targetFor(table: Metadata | undefined, wishes: Wishes): Target {
   const { label } = wishes;
   if (table) checkFormat(table, label);
   const fit = fitColumns(wishes.output, table ?? NO_COLUMNS, wishes);
+  const reserved = fit.bindings.find(({ field }) => RESERVED.test(field.name))?.name;
+  if (reserved)
+    throw stop(
+      `Iceberg keeps the name ${reserved} for itself, and Spark could not read the column. Rename it with AS.`,
+    );
   if (table && fit.changes.length > 0 && !wishes.mergeSchema) {
     throw stop(
       `The output does not fit ${label}. Set mergeSchema: true, or alter the table: ${fit.changes.join(', ')}.`,

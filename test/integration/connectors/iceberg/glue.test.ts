@@ -81,6 +81,9 @@ test('a table that cannot be written stops the pipeline with the way out', async
   const { sink, DatabaseName } = newTable();
   await expect(icebergJob({ ...sink, location: undefined }).add(1)).rejects.toThrow('Set location');
   await expect(icebergJob({ ...sink, location: 'gs://bucket/t' }).add(1)).rejects.toThrow('neither on S3 nor');
+  await expect(icebergJob(sink, { sql: 'SELECT 1 AS _partition FROM input' }).add(1)).rejects.toThrow(
+    'Rename it with AS',
+  );
   await icebergJob(sink).add(1);
   await expect(icebergJob(sink, { sql: 'SELECT id::VARCHAR AS id FROM input' }).add(1)).rejects.toThrow(
     `id is VARCHAR in the output, and long in ${sink.table}. In sql, cast it to BIGINT`,

@@ -307,6 +307,24 @@ test('rows staged while the catalog was down are written to fit the table', asyn
   expect(await ask('t.refresh().scan().to_arrow()["id"].to_pylist() == list(range(150000))')).toBe(true);
 });
 
+test('a table that stops fitting holds the batch, costs no row, and goes on once it is mended', async () => {
+  const { sink, table } = newTable();
+  await ask(`t = rest.create_table("${table}", Schema(NestedField(1, "id", StringType()))); None`);
+  const definition = {
+    name: 'unfit',
+    plugins: [{ sources: [listSource([Buffer.from('{"id": 1}'), Buffer.from('{"id": 2}')])] }],
+    source: { format: 'list', schema: 'id BIGINT' },
+    sink: { format: 'iceberg', ...sink },
+  };
+  await withHarness(definition, undefined, async ({ start }) => {
+    const runtime = await start();
+    await expect(runNext(runtime)).rejects.toThrow(/^The column id is BIGINT in the output, and string/);
+    await ask('t.update_schema().delete_column("id").add_column("note", StringType()).commit()');
+    await runNext(runtime);
+  });
+  expect(await ids()).toEqual([1, 2]);
+});
+
 test('a rollback is told of, and not undone', async () => {
   const { sink, load } = newTable();
   const job = await icebergJob(sink, { source: { perBatch: 1 } }).add(3);
