@@ -165,3 +165,24 @@ test('a table of format 1 with a dropped partition, once upgraded, takes a wider
   expect(await idsIn('plant.old', 'id < 1 OR id = 5000000007')).toEqual([-1, 0, 5000000007]);
   expect(await idsIn('plant.old', "kind = 'ours'")).toEqual(idsFrom(0, 5));
 });
+
+test('Spark reads UUIDs, and required fields inside nulls', async () => {
+  const item = { type: 'struct', fields: [{ id: 5, name: 'a', type: 'long', required: true }] };
+  const types = {
+    id: 'long',
+    key: 'uuid',
+    tags: { type: 'list', 'element-id': 4, element: item, 'element-required': false },
+  };
+  const fields = Object.entries(types).map(([name, type], at) => ({ id: at + 1, name, type, required: true }));
+  const spec = { 'spec-id': 0, fields: [{ 'source-id': 2, 'field-id': 1000, name: 'key', transform: 'identity' }] };
+  const body = JSON.stringify({ name: 'strict', schema: { type: 'struct', fields }, 'partition-spec': spec });
+  expect((await fetch(`${catalog.uri}/v1/namespaces/plant/tables`, { method: 'POST', body })).status).toBe(200);
+  const keys = ['179c3e09-677c-4bbd-a479-3f349cb785e7', 'f79c3e09-677c-4bbd-a479-3f349cb785e7'];
+  await icebergJob(sinkFor('plant.strict'), {
+    sql: `SELECT id, ['${keys.join("', '")}'][id + 1] AS key, [{a: id}, NULL] AS tags FROM input`,
+  }).add(2);
+  expect(await sql('SELECT key, tags FROM plant.strict ORDER BY id')).toEqual(
+    keys.map((key, id) => [key, [[id], null]]),
+  );
+  expect(await idsIn('plant.strict', `key = '${keys[1]}'`)).toEqual([1]);
+});

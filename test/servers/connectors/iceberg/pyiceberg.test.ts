@@ -153,7 +153,7 @@ describe('a table that pyiceberg made', () => {
         properties={"write.data.path": "s3://lake/elsewhere/", "write.parquet.compression-codec": "gzip"}`,
     );
     const sql = `SELECT nullif(id, 1)::INTEGER AS id, if(id = 2, 'no', 'f79c3e09-677c-4bbd-a479-3f349cb785e7') AS key,
-      if(id = 3, '25:00', '22:31:08') AS "at", 1.5 AS sum, TIMESTAMPTZ '2026-01-01 10:00:00Z' AS wall, [{a: nullif(id, 4), b: 2}, NULL] AS tags FROM input`;
+      if(id = 3, '25:00', '22:31:08') AS "at", 1.5 AS sum, TIMESTAMPTZ '2026-01-01 10:00:00Z' AS wall, [{a: nullif(id, 4), b: 2}] AS tags FROM input`;
     const job = await icebergJob(sink, { sql }).add(5);
     expect((await job.deadLetters()).map(({ cause }) => cause).sort()).toEqual([
       'at is not a time, as the table requires.',
@@ -168,7 +168,7 @@ describe('a table that pyiceberg made', () => {
         at: '22:31:08',
         sum: '1.5000',
         wall: '2026-01-01 10:00:00',
-        tags: [{ B: 2, a: 0 }, null],
+        tags: [{ B: 2, a: 0 }],
         id: 0,
       },
     ]);

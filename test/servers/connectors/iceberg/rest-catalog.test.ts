@@ -1,6 +1,7 @@
 import { cpSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { recover } from '../../../../cli/verbs/recover.ts';
 import { startGateway } from '../../../support/iceberg/gateway.ts';
 import { conforms, icebergJob, idsFrom, idsIn } from '../../../support/iceberg/job.ts';
 import { startLake } from '../../../support/iceberg/lake.ts';
@@ -48,6 +49,20 @@ describe('a commit whose fate is unknown', () => {
     expect((await metadata()).snapshots).toHaveLength(1);
   });
 
+  test("lands, and someone unsets the ledger's property", async () => {
+    const gateway = await startGateway(catalog.uri);
+    const { sink, metadata, load } = newTable(gateway.uri);
+    gateway.atCommit(async (_, pass) => {
+      await pass().then(load);
+      await python.ask(
+        't.transaction().remove_properties(*(key for key in t.properties if "millrace" in key)).commit_transaction(); None',
+      );
+    });
+    await icebergJob(sink).add(3);
+    expect(JSON.stringify((await metadata()).properties)).not.toContain('millrace');
+    expect(await idsIn(await metadata())).toEqual(idsFrom(0, 3));
+  });
+
   test('lands, and its snapshot has expired by the time it is repeated', async () => {
     const gateway = await startGateway(catalog.uri);
     const { sink, metadata, load } = newTable(gateway.uri);
@@ -86,6 +101,14 @@ test.each([1, 2])('a checkpoint from a backup that lacks %i batches stops, and s
   cpSync(join(job.folder, 'backup'), job.checkpointFolder, { recursive: true });
   await expect(job.add(5)).rejects.toThrow('restored from a backup');
   expect(await idsIn(await metadata())).toEqual(idsFrom(0, 1 + batches));
+
+  rmSync(job.checkpointFolder, { recursive: true });
+  const { written } = await job.verb(recover, { from: join(job.folder, 'backup'), yes: true });
+  expect(written).toMatchObject([{ batchId: batches }]);
+  await job.run();
+  expect(await idsIn(await metadata())).toEqual(
+    [...idsFrom(0, 6 + batches), ...idsFrom(1, batches)].sort((a, b) => a - b),
+  );
 });
 
 test('a catalog that refuses expiry costs a warning and no batch', async () => {
@@ -111,9 +134,9 @@ describe('a hosted catalog', () => {
       if (url === '/token') return { body: { access_token: 'issued-token', expires_in: 3600 } };
       if (!(await isAllowed(request))) return { status: 401, body: { error: { message: 'Who are you?' } } };
       if (url === `/api/v1/config?warehouse=${PREFIX}`)
-        return { body: { defaults: { prefix: 'x' }, overrides: { prefix: PREFIX } } };
+        return { body: { defaults: { prefix: 'x' }, overrides: { prefix: PREFIX, 'namespace-separator': '%2E' } } };
       if (!url.startsWith(`/api/v1/${PREFIX}/`)) return { status: 400 };
-      if (url.endsWith('/namespaces')) made.add(JSON.parse(body).namespace.join('%1F'));
+      if (url.endsWith('/namespaces')) made.add(JSON.parse(body).namespace.map(encodeURIComponent).join('%2E'));
       if (url.endsWith('/tables') && !made.has(url.split('/').at(-2))) return { status: 404 };
       const answer = await pass(url.replace(`/api/v1/${PREFIX}`, '/v1'));
       const adds = answer.status === 200 && !body.includes('"updates"') && Object.keys(loaded).length > 0;
