@@ -54,7 +54,7 @@ export async function iceberg({ behindProxy }: Setting): Promise<Destination> {
     },
     isMidWrite: async (committed) => Number((await current())?.summary['total-records']) > committed,
     writes: [request('the commit', /^POST .*"add-snapshot"/s), request("the table's load", /^GET \S*\/tables\//)],
-    unfence: { find: /(?<=const isDone\d* = )isWritten\d*\([^()]*\)/, put: 'false' },
+    unfence: { find: /(?<=isDone\d* = )isWritten\d*\([^()]*\)/, put: 'false' },
     close: catalog.stop,
   };
 }
