@@ -39,9 +39,10 @@ it('sinks that share a topic, or a table and its ledger, skip nothing of each ot
     { format: 'mysql', url, table: 't' },
   ];
   const sql = 'SELECT id * 100 AS id FROM output';
+  const asValue = `SELECT to_json(hundreds) AS value FROM (${sql}) hundreds`;
   const job = createJob({ source: { schema: 'id INT', perTask: 1 }, sink: mysql });
   await job.send({ id: 0 }).run();
-  job.change({ sink: undefined, sinks: { a: kafka, b: { ...kafka, sql }, c: mysql, d: { ...mysql, sql } } });
+  job.change({ sink: undefined, sinks: { a: kafka, b: { ...kafka, sql: asValue }, c: mysql, d: { ...mysql, sql } } });
   await job.send({ id: 1 }, { id: 2 }).run();
   expect(await job.deadLetters()).toMatchObject([{ stage: 'sink', sink: 'd', text: '{"id":200}' }]);
   await query('ALTER TABLE t MODIFY id INT');
