@@ -1,12 +1,13 @@
 import { cast } from '../values/cast.ts';
-import { apply, type Entry, type Functions, fn, guarded, nullAware } from '../values/entry.ts';
+import { apply, type Entry, type Functions, fn, guarded, inOrder, lazy, nullAware } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
-import { bind, lambda, mapped } from '../values/share.ts';
+import { bind, lambda, mapped, share } from '../values/share.ts';
 import { fieldOf } from '../values/to-text.ts';
 import {
   arrayOf,
   elementOf,
   holds,
+  INT,
   isFloating,
   isIntegral,
   STRING,
@@ -14,7 +15,8 @@ import {
   structOf,
   typeName,
 } from '../values/types.ts';
-import { fail, typed, type Value, value } from '../values/value.ts';
+import { fail, literal, numberOf, typed, type Value, value } from '../values/value.ts';
+import { DAY } from '../values/zones.ts';
 import { mustBeOrdered } from './comparisons.ts';
 import { bounded } from './limits.ts';
 import { structSql } from './structs.ts';
@@ -79,11 +81,12 @@ function insert(list: Value, position: Value, x: Value): string {
     `CASE WHEN ${before} < 0 THEN list_concat([${x}], ${gap}, ${list}) ELSE list_concat(list_slice(${list}, 1, ${before}), ${gap}, [${x}], list_slice(${list}, ${before} + 1, len(${list}))) END`;
   const inserted = bind(`if(${position} > 0, ${position} - 1, len(${list}) + ${position} + 1)`, around);
   const zero = fail(list.type, 'INVALID_INDEX_OF_ZERO: positions count from 1');
-  return `CASE WHEN ${position} IS NULL THEN NULL WHEN ${position} = 0 THEN ${zero} ELSE ${bounded(`abs(CAST(${position} AS BIGINT))`, list.type, inserted)} END`;
+  return `CASE WHEN ${position} = 0 THEN ${zero} ELSE ${bounded(`abs(CAST(${position} AS BIGINT))`, list.type, inserted)} END`;
 }
 
 function sequence(from: Value, to: Value, given?: Value): string {
-  if (!isIntegral(from.type)) refuse('Only a sequence of integers is supported');
+  if (from.type.kind === 'date' && !given) return days(from, to);
+  if (!isIntegral(from.type)) refuse('It takes integers, or dates with a step of whole days');
   const type = arrayOf(from.type);
   const failure = fail(type, 'The step of a sequence must lead from ', from, ' to ', to);
   const span = `(CAST(${to} AS HUGEINT) - ${from})`;
@@ -91,6 +94,12 @@ function sequence(from: Value, to: Value, given?: Value): string {
     const series = bounded(`${span} // ${step}`, type, `generate_series(${from}, ${to}, ${step})`);
     return `CASE WHEN ${from} = ${to} THEN [${from}] WHEN sign(${span}) <> sign(${step}) THEN ${failure} ELSE ${series} END`;
   });
+}
+
+function days(from: Value, to: Value, step?: number): string {
+  if (step !== undefined && (!Number.isInteger(step) || step === 0)) refuse('The step must be whole days');
+  const offsets = sequence(literal(0), typed(`${to} - ${from}`, INT), step === undefined ? undefined : literal(step));
+  return `list_transform(${offsets}, ${lambda((offset) => `${from} + CAST(${offset} AS INTEGER)`)})`;
 }
 
 function zip(...lists: Value[]): Value {
@@ -125,16 +134,28 @@ const setOperation = (sql: (a: Value, b: Value) => string): Entry =>
     guarded('array<T>, array<T> -> array<T>', (a, b) => distinct(normalized(value(sql(comparable(a), b), a.type)))),
   );
 
-const adding = (parameters: string, sql: (...args: Value[]) => string): Entry =>
-  closely(
-    nullAware(`${parameters} -> array<T>`, (...args) => `CASE WHEN ${args[0]} IS NOT NULL THEN ${sql(...args)} END`),
-    'adds',
-  );
+/** The last argument is the element, and may be null. */
+function adding(parameters: string, sql: (...args: Value[]) => string): Entry {
+  const added = (...args: Value[]): Value =>
+    inOrder(args.slice(0, -1), (...given) => {
+      const result = share(args.slice(-1), (x) => typed(sql(...given, x), arrayOf(x.type)));
+      return value(
+        `CASE ${given.map((arg) => `WHEN ${arg} IS NULL THEN NULL`).join(' ')} ELSE ${result} END`,
+        result.type,
+      );
+    });
+  return closely(lazy(parameters, added), 'adds');
+}
 
 export const ARRAYS: Functions = {
   array: nullAware('T... -> array<T>', (...items) => `[${items.join(', ')}]`),
   array_repeat: nullAware('T, int -> array<T>', (x, n) => bounded(n.sql, arrayOf(x.type), copies(x, n.sql))),
-  sequence: guarded('T, T, T? -> array<T>', sequence),
+  sequence: [
+    guarded('T, T, T? -> array<T>', sequence),
+    guarded('only date, only date, const daytime -> array<date>', (from, to, step) =>
+      days(from, to, numberOf(step) / DAY),
+    ),
+  ],
   array_size: fn('array -> int', (list) => `len(${list})`),
   get: fn('array<T>, int -> T', (list, at) => `${list}[CASE WHEN ${at} >= 0 THEN CAST(${at} AS BIGINT) + 1 END]`),
   slice: guarded('array<T>, int, int -> array<T>', slice),

@@ -1,15 +1,35 @@
 // Numbers as text in a layout.
 import { formatArgument, formatDouble, formatExact, NUMBER_PATTERN, SPECIFIER } from '../scripts/formats.ts';
+import { pictureOf, readByPicture, writeByPicture } from '../scripts/pictures.ts';
 import { cast } from '../values/cast.ts';
-import { type Functions, fn, nullAware } from '../values/entry.ts';
+import { MAX_PRECISION } from '../values/coercion.ts';
+import { type Entry, type Functions, fn, nullAware } from '../values/entry.ts';
+import { formatTime } from '../values/java-pattern.ts';
 import { refuse } from '../values/refusal.ts';
-import { DOUBLE, INTEGRALS, isFloating, isIntegral, isNumeric, STRING, typeName } from '../values/types.ts';
-import { nullOf, numberOf, text, textOf, type Value } from '../values/value.ts';
-import { script } from './script.ts';
+import {
+  DOUBLE,
+  decimal,
+  INTEGRALS,
+  isDatetime,
+  isFloating,
+  isIntegral,
+  isNumeric,
+  STRING,
+  TIMESTAMP,
+  type Type,
+  typeName,
+} from '../values/types.ts';
+import { nullOf, numberOf, text, textOf, typed, type Value } from '../values/value.ts';
+import { BYTES_AS_TEXT } from './binary.ts';
+import { decimalFor } from './rounding.ts';
+import { type Call, fallible, script } from './script.ts';
 
 const exact = script('format_exact', 'string, string -> string', formatExact);
 const floating = script('format_double', 'double, string -> string', formatDouble);
 const formatted = script('format_argument', 'string, string, boolean -> string', formatArgument);
+
+const pictured = script('to_char', 'string, string -> string', writeByPicture);
+const unpictured = fallible('to_number', 'string, string -> string', readByPicture);
 
 const MOST_PLACES = 100;
 
@@ -18,10 +38,11 @@ function formatNumber(x: Value, pattern: string): string {
   return isFloating(x.type) ? floating(cast(x, DOUBLE), text(pattern)) : exact(`CAST(${x} AS VARCHAR)`, text(pattern));
 }
 
-function withPlaces(x: Value, places: Value): string | Value {
+function withPlaces(x: Value, places: Value): string {
   const count = numberOf(places);
   if (count > MOST_PLACES) refuse(`It gives at most ${MOST_PLACES} places`);
-  return count < 0 ? nullOf(STRING) : formatNumber(x, `#,##0${count > 0 ? '.' : ''}${'0'.repeat(count)}`);
+  if (count < 0) refuse('The number of places is negative');
+  return formatNumber(x, `#,##0${count > 0 ? '.' : ''}${'0'.repeat(count)}`);
 }
 
 /** The flags that Java lets each conversion have. */
@@ -70,7 +91,29 @@ function formatString(format: Value, ...args: Value[]): string {
   return [...parts, text(rest)].join(' || ');
 }
 
+/** The type of the numbers that a format holds. */
+function typeFor(format: Value): Type {
+  const { groups, scale } = pictureOf(textOf(format)) ?? refuse(`The format ${format} is not supported`);
+  const precision = groups.join('').length + scale;
+  return precision > MAX_PRECISION ? refuse(`A format has at most ${MAX_PRECISION} digits`) : decimal(precision, scale);
+}
+
+function toChar(x: Value, format: Value): string {
+  if (isDatetime(x.type)) return formatTime(cast(x, TIMESTAMP), textOf(format));
+  typeFor(format);
+  return pictured(cast(cast(x, decimalFor(x.type)), STRING), format);
+}
+
+const toNumber = (read: Call): Entry =>
+  fn('string, const string', (s, format) => typed(read(s, format), typeFor(format)));
+
 export const FORMATS: Functions = {
+  'to_char to_varchar': [
+    ...['numeric', 'date', 'timestamp', 'timestamp_ntz'].map((kind) => fn(`${kind}, const string -> string`, toChar)),
+    BYTES_AS_TEXT,
+  ],
+  to_number: toNumber(unpictured),
+  try_to_number: toNumber(unpictured.orNull),
   format_number: [
     fn('numeric, const int -> string', withPlaces),
     fn('numeric, const string -> string', (x, pattern) => formatNumber(x, textOf(pattern) || '#,##0')),

@@ -7,6 +7,7 @@ import { BITS } from './bits.ts';
 import { COLLECTIONS } from './collections.ts';
 import { COMPARISONS } from './comparisons.ts';
 import { CONDITIONALS } from './conditionals.ts';
+import { CSV } from './csv.ts';
 import { DATES } from './dates.ts';
 import { FORMATS } from './formats.ts';
 import { HASHES } from './hashes.ts';
@@ -34,7 +35,7 @@ export const GROUPS: Record<string, Functions[]> = {
   'Dates and times': [DATES, TIMES],
   'Arrays, maps and structs': [COLLECTIONS, SUBSCRIPTS, ARRAYS, ARRAY_ORDER, MAPS, STRUCTS],
   'Functions that take a lambda': [LAMBDAS],
-  'JSON and URLs': [JSON_READING, JSON_WRITING, URLS],
+  'JSON, CSV and URLs': [JSON_READING, JSON_WRITING, CSV, URLS],
   'Bytes and hashes': [BYTES, HASHES],
 };
 

@@ -1,14 +1,16 @@
 import { conformJson } from '../scripts/json/conform.ts';
 import { arrayLength, jsonField as field, getJsonObject, objectKeys } from '../scripts/json/paths.ts';
 import { parseSchema } from '../syntax/types.ts';
-import { tryCast } from '../values/cast.ts';
+import { cast, tryCast } from '../values/cast.ts';
 import { type Functions, fn } from '../values/entry.ts';
+import { parseTime } from '../values/java-pattern.ts';
 import { refuse } from '../values/refusal.ts';
 import { mapped, share } from '../values/share.ts';
 import { fieldOf } from '../values/to-text.ts';
 import {
   arrayOf,
   BIGINT,
+  fieldsOf,
   holds,
   isDatetime,
   isInterval,
@@ -16,14 +18,29 @@ import {
   STRING,
   sqlType,
   structOf,
+  TIMESTAMP_NTZ,
   type Type,
   typeName,
 } from '../values/types.ts';
 import { text, textOf, typed, type Value, value } from '../values/value.ts';
+import { optionsOf } from './maps.ts';
 import { fallible, script, scripted } from './script.ts';
 import { structSql } from './structs.ts';
 
 const conformed = fallible('from_json', 'string, string -> string', conformJson);
+
+export const FORMAT_OPTIONS = {
+  date: 'dateFormat',
+  timestamp: 'timestampFormat',
+  timestamp_ntz: 'timestampNTZFormat',
+} as const;
+
+export type Options = Partial<
+  Record<(typeof FORMAT_OPTIONS)[keyof typeof FORMAT_OPTIONS] | 'mode' | 'ignoreNullFields', string>
+> & {
+  /** Whether a date may be a count of days, as in JSON. */
+  dayNumbers?: boolean;
+};
 
 /** One column of json_tuple. */
 export const jsonField = script('json_field', 'string, string -> string', field);
@@ -55,28 +72,33 @@ function structureOf(type: Type): unknown {
 }
 
 /** The script marks text with `t`, and a count of seconds with `s`. */
-function timeOf(carried: Value, type: Type): string {
+function timeOf(carried: Value, type: Type, options: Options): string {
   const written = value(`substr(${carried}, 2)`, STRING);
-  const parsed = tryCast(written, type);
+  const format = options[FORMAT_OPTIONS[type.kind as keyof typeof FORMAT_OPTIONS]];
+  const read = type.kind === 'date' ? TIMESTAMP_NTZ : type;
+  const parsed = format
+    ? share([written], (time) => cast(value(parseTime(time, format, read), read), type))
+    : tryCast(written, type);
   if (type.kind === 'timestamp')
     return `CASE WHEN starts_with(${carried}, 's') THEN ${tryCast(tryCast(written, BIGINT), type)} ELSE ${parsed} END`;
+  if (format || (type.kind === 'date' && !options.dayNumbers)) return parsed.sql;
   if (type.kind === 'date')
     return `coalesce(${parsed}, TRY(DATE '1970-01-01' + TRY_CAST(regexp_extract(${written}, '^[-+]?\\d+$') AS INTEGER)))`;
   return `CASE WHEN NOT regexp_matches(${written}, ':.*[-+A-Za-z]') THEN ${parsed} END`;
 }
 
-function unpacked(given: Value, type: Type): Value {
+function unpacked(given: Value, type: Type, options: Options): Value {
   return share([given], (carried) => {
-    if (type.kind === 'array') return mapped(carried, (item) => unpacked(item, type.element));
+    if (type.kind === 'array') return mapped(carried, (item) => unpacked(item, type.element, options));
     if (type.kind === 'map') {
-      const items = mapped(carried, (pair) => unpacked(fieldOf(pair, 'value'), type.value));
+      const items = mapped(carried, (pair) => unpacked(fieldOf(pair, 'value'), type.value, options));
       return value(`map(${mapped(carried, (pair) => fieldOf(pair, 'key'))}, ${items})`, type);
     }
     if (type.kind === 'struct') {
-      const fields = type.fields.map((one, at) => unpacked(fieldOf(carried, `f${at}`), one.type));
+      const fields = type.fields.map((one, at) => unpacked(fieldOf(carried, `f${at}`), one.type, options));
       return value(`CASE WHEN ${carried} IS NOT NULL THEN ${structSql(type, fields)} END`, type);
     }
-    if (isDatetime(type)) return value(timeOf(carried, type), type);
+    if (isDatetime(type)) return value(timeOf(carried, type, options), type);
     return typed(type.kind === 'binary' ? `from_base64(${carried})` : carried.sql, type);
   });
 }
@@ -86,20 +108,30 @@ function isUnreadable(type: Type): boolean {
   return type.kind === 'array' ? isDatetime(type.element) : isInterval(type) || type.kind === 'void';
 }
 
-function fromJson(json: Value, schema: Value): Value {
-  const type = parseSchema(textOf(schema));
+/** `read` gives a script's call for the type's description. */
+export function readAs(type: Type, options: Options, read: (described: string) => string): Value {
+  if (!/^permissive$/i.test(options.mode ?? 'permissive')) refuse('Only the mode PERMISSIVE is supported');
   if (!isNested(type) || holds(type, isUnreadable))
     refuse(
       `It cannot read ${typeName(type)}. It reads structs, arrays, and maps with text keys, and times only as a struct's fields`,
     );
+  if (fieldsOf(type).some(({ name }) => name === '_corrupt_record'))
+    refuse('The field _corrupt_record is not supported');
   const carrier = carrierOf(type);
   const structure = text(JSON.stringify(structureOf(carrier)));
-  return unpacked(value(`from_json(${conformed(json, text(JSON.stringify(type)))}, ${structure})`, carrier), type);
+  return unpacked(value(`from_json(${read(text(JSON.stringify(type)))}, ${structure})`, carrier), type, options);
+}
+
+function fromJson(json: Value, schema: Value, given?: Value): Value {
+  const options = optionsOf(given, [...Object.values(FORMAT_OPTIONS), 'mode']);
+  return readAs(parseSchema(textOf(schema)), { ...options, dayNumbers: true }, (described) =>
+    conformed(json, described),
+  );
 }
 
 export const JSON_READING: Functions = {
   get_json_object: scripted('get_json_object', 'string, string -> string', getJsonObject),
   json_array_length: scripted('json_array_length', 'string -> int', arrayLength),
   json_object_keys: scripted('json_object_keys', 'string -> array<string>', objectKeys),
-  from_json: fn('string, const string', fromJson),
+  from_json: fn('string, const string, map?', fromJson),
 };

@@ -5,7 +5,7 @@ import { refuse } from '../values/refusal.ts';
 import { mapped, share } from '../values/share.ts';
 import { fieldOf } from '../values/to-text.ts';
 import { arrayOf, elementOf, entryOf, fieldsOf, mapOf, STRING, structOf } from '../values/types.ts';
-import { fail, literal, typed, type Value, value } from '../values/value.ts';
+import { fail, literal, textOf, typed, type Value, value } from '../values/value.ts';
 import { comparable, normalized } from './arrays.ts';
 import { pieces } from './regex.ts';
 import { pairsOf } from './structs.ts';
@@ -42,7 +42,24 @@ function map(...args: Value[]): Value {
       .map(({ constant }) => constant),
   );
   if (texts.size < keys.length) return mapFrom(keyList, valueList);
-  return typed(`map(${keyList}, ${valueList})`, mapOf(elementOf(keyList.type), elementOf(valueList.type)));
+  const { sql, type } = typed(
+    `map(${keyList}, ${valueList})`,
+    mapOf(elementOf(keyList.type), elementOf(valueList.type)),
+  );
+  if (!values.every((item) => item.type.kind === 'string' && typeof item.constant === 'string'))
+    return value(sql, type);
+  return value(sql, type, { options: new Map(keys.map((key, at) => [textOf(key), String(values[at]?.constant)])) });
+}
+
+/** A function's last argument, such as map('dateFormat', 'dd/MM/yyyy'). Names ignore case. */
+export function optionsOf<Name extends string>(given: Value | undefined, known: Name[]): Partial<Record<Name, string>> {
+  if (given && !given.options) refuse('The options must be a map() of constant texts');
+  const nameOf = (key: string): Name =>
+    known.find((name) => name.toLowerCase() === key.toLowerCase()) ??
+    refuse(`The option ${key} is not supported. It takes ${known.join(', ')}`);
+  return Object.fromEntries([...(given?.options ?? [])].map(([key, item]) => [nameOf(key), item])) as Partial<
+    Record<Name, string>
+  >;
 }
 
 function fromArrays(keys: Value, values: Value): Value {

@@ -97,7 +97,13 @@ export function pieces(s: Value, pattern: Value, limit: Value = ZERO): string {
 
 export const REGEX: Functions = {
   'rlike regexp regexp_like': fn('string, string -> boolean', (s, pattern) =>
-    fastest(s, pattern, `${SCRIPTED.position(s, pattern)} > 0`, ({ re2 }) => `regexp_matches(${s}, ${re2})`),
+    // The group keeps DuckDB from rewriting the pattern as a LIKE, which it gets wrong for some anchors.
+    fastest(
+      s,
+      pattern,
+      `${SCRIPTED.position(s, pattern)} > 0`,
+      ({ re2 }) => `regexp_matches(${s}, '(' || ${re2} || ')')`,
+    ),
   ),
   regexp_extract: fn('string, string, int? -> string', extracted),
   regexp_extract_all: fn('string, string, int? -> array<string>', allExtracted),

@@ -67,8 +67,9 @@ function rounding(mode: Mode): Entry {
   });
 }
 
-/** The decimals that Spark takes floating-point numbers as. */
-const AS_DECIMAL: Record<string, Type> = { float: decimal(14, 7), double: decimal(30, 15) };
+/** The decimal that Spark takes a number as, where a function wants one. */
+export const decimalFor = (type: Type): DecimalType =>
+  isFloating(type) ? (type.kind === 'float' ? decimal(14, 7) : decimal(30, 15)) : asDecimal(type);
 
 function toInteger(mode: 'ceil' | 'floor'): Entry[] {
   function whole(x: Value): Value {
@@ -82,7 +83,7 @@ function toInteger(mode: 'ceil' | 'floor'): Entry[] {
     );
   }
   function scaled(x: Value, places: Value): Value {
-    const [scale, exact] = [numberOf(places), cast(x, AS_DECIMAL[x.type.kind] ?? asDecimal(x.type))];
+    const [scale, exact] = [numberOf(places), cast(x, decimalFor(x.type))];
     return share([exact], (shared) => roundExact(shared, scale, mode, resultType(asDecimal(exact.type), scale)));
   }
   return [fn('numeric', whole), fn('numeric, const int', scaled)];

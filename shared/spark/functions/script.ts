@@ -1,4 +1,4 @@
-// Calls of JavaScript from the table, for what SQL cannot compute exactly. A row costs about a microsecond.
+// Calls of JavaScript from the table, for what SQL cannot compute exactly. They are several times slower than SQL.
 import { SCRIPTS, type Script } from '../scripts/define.ts';
 import { type Entry, fn } from '../values/entry.ts';
 import { lambda } from '../values/share.ts';

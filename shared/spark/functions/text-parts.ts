@@ -1,15 +1,16 @@
 // Finding, cutting and padding text. Most of these take bytes too.
-import { substringIndex } from '../scripts/text.ts';
-import { type Entry, type Functions, fn, guarded, nullAware } from '../values/entry.ts';
-import { bind } from '../values/share.ts';
-import { BIGINT, BINARY, STRING } from '../values/types.ts';
-import { fail, literal, type Value, value } from '../values/value.ts';
+import { nthPlace, substringIndex } from '../scripts/text.ts';
+import { type Entry, type Functions, fn, guarded, inOrder, lazy } from '../values/entry.ts';
+import { bind, share } from '../values/share.ts';
+import { BIGINT, BINARY, INT, STRING } from '../values/types.ts';
+import { fail, literal, typed, type Value, value } from '../values/value.ts';
 import { bounded } from './limits.ts';
-import { script } from './script.ts';
+import { fallible, script } from './script.ts';
 
 const MAX_INT = literal(2 ** 31 - 1);
 const SPACE = literal(' ');
 const overlapping = script('substring_index', 'string, string, int -> string', substringIndex);
+const place = fallible('instr', 'string, string, int, int -> int', nthPlace);
 
 const sizeOf = (s: Value): string => `${s.type.kind === 'binary' ? 'octet_length' : 'length'}(${s})`;
 const wide = (n: Value | string): string => `CAST(${n} AS BIGINT)`;
@@ -51,10 +52,18 @@ const search = (name: string): Entry[] => [
   fn('binary, binary -> boolean', (b, part) => `${name}(${spaced(b)}, ${spaced(part)})`),
 ];
 
-function locate(part: Value, s: Value, start: Value = literal(1)): string {
-  if (start.constant === 1) return `instr(${s}, ${part})`;
-  const found = `coalesce(nullif(instr(substr(${s}, ${start}), ${part}), 0) + ${start} - 1, 0)`;
-  return `CASE WHEN ${start} IS NULL THEN 0 WHEN ${s} IS NULL OR ${part} IS NULL THEN NULL WHEN ${start} < 1 THEN 0 WHEN ${part} = '' THEN 1 ELSE ${found} END`;
+/** A null start gives 0, whatever the others are. */
+function locate(sought: Value, within: Value, from: Value): Value {
+  return share([from], (start) => {
+    const place = inOrder([sought, within], (part, s) => {
+      const found = `coalesce(nullif(instr(substr(${s}, ${start}), ${part}), 0) + ${start} - 1, 0)`;
+      return value(
+        `CASE WHEN ${part} IS NULL THEN NULL WHEN ${s} IS NULL THEN NULL WHEN ${start} < 1 THEN 0 WHEN ${part} = '' THEN 1 ELSE ${found} END`,
+        INT,
+      );
+    });
+    return typed(`CASE WHEN ${start} IS NULL THEN 0 ELSE ${place} END`, INT);
+  });
 }
 
 function beforeDelimiter(s: Value, delimiter: Value, count: Value): string {
@@ -89,8 +98,13 @@ export const TEXT_PARTS: Functions = {
   contains: search('contains'),
   startswith: search('starts_with'),
   endswith: search('ends_with'),
-  instr: fn('string, string -> int', (s, part) => `instr(${s}, ${part})`),
-  'locate position': nullAware('string, string, int? -> int', locate),
+  instr: fn('string, string, int?, int? -> int', (s, part, start, nth = literal(1)) =>
+    start ? place(s, part, start, nth) : `instr(${s}, ${part})`,
+  ),
+  'locate position': [
+    fn('string, string -> int', (part, s) => `instr(${s}, ${part})`),
+    lazy('string, string, int -> int', locate),
+  ],
   find_in_set: guarded(
     'string, string -> int',
     (s, list) => `coalesce(list_position(string_split(${list}, ','), ${s}), 0)`,

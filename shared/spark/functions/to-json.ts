@@ -1,12 +1,14 @@
 import { cast } from '../values/cast.ts';
 import { type Functions, fn } from '../values/entry.ts';
+import { formatTime } from '../values/java-pattern.ts';
 import { refuse } from '../values/refusal.ts';
 import { bind, mapped, share } from '../values/share.ts';
 import { fieldOf } from '../values/to-text.ts';
-import { isIntegral, isNested, STRING, TIMESTAMP_NTZ, typeName } from '../values/types.ts';
+import { isDatetime, isIntegral, isNested, STRING, TIMESTAMP, TIMESTAMP_NTZ, typeName } from '../values/types.ts';
 import { text, type Value, value } from '../values/value.ts';
 import { micros, SECOND, toLocal } from '../values/zones.ts';
-import { entriesOf } from './maps.ts';
+import { FORMAT_OPTIONS, type Options } from './json.ts';
+import { entriesOf, optionsOf } from './maps.ts';
 import { unscaled } from './rounding.ts';
 
 const quoted = (sql: Value | string): string => `CAST(to_json(${sql}) AS VARCHAR)`;
@@ -48,9 +50,11 @@ function keyJson(key: Value): string {
   return quoted(cast(key, STRING));
 }
 
-function written(x: Value): string {
+function written(x: Value, options: Options): string {
   const { type } = x;
-  const orNull = (item: Value): string => `coalesce(${jsonOf(item)}, 'null')`;
+  const format = isDatetime(type) && options[FORMAT_OPTIONS[type.kind as keyof typeof FORMAT_OPTIONS]];
+  if (format) return quoted(share([cast(x, TIMESTAMP)], (time) => value(formatTime(time, format), STRING)));
+  const orNull = (item: Value): string => `coalesce(${jsonOf(item, options)}, 'null')`;
   switch (type.kind) {
     case 'string':
       return quoted(x);
@@ -81,9 +85,10 @@ function written(x: Value): string {
         ),
       );
     case 'struct': {
-      const fields = type.fields.map(
-        ({ name }) => `${text(`${JSON.stringify(name)}:`)} || ${jsonOf(fieldOf(x, name))}`,
-      );
+      const shown = /^false$/i.test(options.ignoreNullFields ?? '')
+        ? orNull
+        : (field: Value): Value => jsonOf(field, options);
+      const fields = type.fields.map(({ name }) => `${text(`${JSON.stringify(name)}:`)} || ${shown(fieldOf(x, name))}`);
       return enclosed(x, '{}', `concat_ws(',', ${fields.join(', ')})`);
     }
     default:
@@ -92,8 +97,11 @@ function written(x: Value): string {
 }
 
 /** Null for null. */
-const jsonOf = (given: Value): Value => share([given], (x) => value(written(x), STRING));
+const jsonOf = (given: Value, options: Options): Value => share([given], (x) => value(written(x, options), STRING));
 
 export const JSON_WRITING: Functions = {
-  to_json: fn('any -> string', (x) => (isNested(x.type) ? jsonOf(x) : refuse('It takes a struct, an array or a map'))),
+  to_json: fn('any, map? -> string', (x, given) => {
+    if (!isNested(x.type)) refuse('It takes a struct, an array or a map');
+    return jsonOf(x, optionsOf(given, ['dateFormat', 'timestampFormat', 'ignoreNullFields']));
+  }),
 };

@@ -1,3 +1,5 @@
+import { failRow } from './failure.ts';
+
 const TITLE_CASE = new Map([...'ǅǈǋǲᾈᾉᾊᾋᾌᾍᾎᾏᾘᾙᾚᾛᾜᾝᾞᾟᾨᾩᾪᾫᾬᾭᾮᾯᾼῌῼ'].map((title) => [title.toLowerCase(), title])).set(
   'ŉ',
   'ʼN',
@@ -47,6 +49,17 @@ export function substringIndex(text: string, delimiter: string, count: number): 
   const place = places.at(count > 0 ? count - 1 : count);
   if (place === undefined) return text;
   return count > 0 ? text.slice(0, place) : text.slice(place + delimiter.length);
+}
+
+/** Where the part occurs for the nth time, from 1. A negative start searches backwards from there. */
+export function nthPlace(text: string, part: string, start: number, nth: number): number {
+  if (nth < 1) failRow('INVALID_PARAMETER_VALUE.OCCURRENCE: occurrences count from 1');
+  if (part === '' || start === 0) return Number(part === '');
+  const [letters, { length }] = [[...text], [...part]];
+  let left = nth;
+  for (let at = start > 0 ? start - 1 : letters.length + start; at >= 0 && at < letters.length; at += Math.sign(start))
+    if (letters.slice(at, at + length).join('') === part && --left === 0) return at + 1;
+  return 0;
 }
 
 /** An empty mask keeps its kind of character. */

@@ -27,8 +27,8 @@ function resultOf(built: string | Value, type: Type | undefined): Value {
 const mayBeNull = ({ constant, lambda }: Value): boolean => !lambda && (constant === undefined || constant === null);
 
 function unlessNull(args: readonly Value[], result: Value): Value {
-  const tests = args.filter(mayBeNull).map((arg) => `${arg} IS NOT NULL`);
-  return tests.length === 0 ? result : value(`CASE WHEN ${tests.join(' AND ')} THEN ${result} END`, result.type);
+  const tests = args.filter(mayBeNull).map((arg) => `WHEN ${arg} IS NULL THEN NULL`);
+  return tests.length === 0 ? result : value(`CASE ${tests.join(' ')} ELSE ${result} END`, result.type);
 }
 
 /** Spark stops at the first null argument, so a later one that would fail does not. */

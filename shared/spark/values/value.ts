@@ -16,6 +16,8 @@ export interface Value {
   constant?: Constant;
   /** That of the column, field or alias. */
   name?: string;
+  /** The entries of a map of constant texts, which some functions take as their options. */
+  options?: ReadonlyMap<string, string>;
   lambda?: { arity: number; body(...parameters: Value[]): Value };
   toString(): string;
 }
@@ -35,10 +37,14 @@ function isOperand(sql: string): boolean {
   return true;
 }
 
-export function value(sql: string, type: Type, known: Pick<Value, 'constant' | 'name' | 'lambda'> = {}): Value {
+export function value(
+  sql: string,
+  type: Type,
+  known: Pick<Value, 'constant' | 'name' | 'options' | 'lambda'> = {},
+): Value {
   const operand = isOperand(sql) ? sql : `(${sql})`;
-  const { constant, name, lambda } = known;
-  return { sql: operand, type, constant, name, lambda, toString: () => operand };
+  const { constant, name, options, lambda } = known;
+  return { sql: operand, type, constant, name, options, lambda, toString: () => operand };
 }
 
 /** For SQL whose type in DuckDB may be another, such as a wider number. */

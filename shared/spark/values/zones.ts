@@ -50,6 +50,9 @@ export function toInstant(reading: Sql, zone: Zone = sessionZone(), near?: Sql):
   });
 }
 
+/** Java keeps these at one offset for all time, where ICU follows a city. */
+const FIXED = new Map(Object.entries({ EST: 'Etc/GMT+5', MST: 'Etc/GMT+7', HST: 'Etc/GMT+10' }));
+
 function zoneNamed(name: string): Zone {
   const [matched, sign, ...parts] = new RegExp(OFFSET).exec(name) ?? [];
   const [hours = 0, minutes = 0, seconds = 0] = parts.filter(Boolean).map(Number);
@@ -58,7 +61,7 @@ function zoneNamed(name: string): Zone {
   try {
     const known = new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions().timeZone;
     const miscased = known !== name && known.toLowerCase() === name.toLowerCase();
-    if (new RegExp(REGION).test(name) && !miscased) return { region: text(name) };
+    if (new RegExp(REGION).test(name) && !miscased) return { region: text(FIXED.get(name) ?? name) };
   } catch {
     // Refused below.
   }
@@ -81,8 +84,9 @@ export function inZone(name: Sql, build: (zone: Zone) => string): string {
       offset,
       (east) => `CASE WHEN abs(${east}) <= ${LARGEST_OFFSET} THEN ${build({ offset: east })} END`,
     );
+    const region = `CASE ${id} ${[...FIXED].map(([short, zone]) => `WHEN '${short}' THEN '${zone}'`).join(' ')} ELSE ${id} END`;
     // `timezone` would stop the pipeline at an unknown name.
     const known = `regexp_matches(${id}, ${text(REGION)}) AND NOT regexp_matches(${id}, '^(UTC?|GMT)[+-]') AND TRY_CAST('2000-01-01 00:00:00 ' || ${id} AS TIMESTAMPTZ) IS NOT NULL`;
-    return `CASE WHEN regexp_matches(${id}, ${text(OFFSET)}) THEN ${fixed} WHEN ${known} THEN ${build({ region: id })} END`;
+    return `CASE WHEN regexp_matches(${id}, ${text(OFFSET)}) THEN ${fixed} WHEN ${known} THEN ${build({ region })} END`;
   });
 }

@@ -20,9 +20,9 @@ export const linesOf = (group) =>
 /** By line. */
 export const storedAnswers = (group) => JSON.parse(readFileSync(inFixtures(`answers/${group}.json`), 'utf8'));
 
-export async function askSpark(oracle, line, mostRows) {
+export async function askSpark(oracle, line, mostRows, table = tableFor(caseOf(line).sql, mostRows)) {
   const { sql, timeZone } = caseOf(line);
-  const { schema, rows } = tableFor(sql, mostRows);
+  const { schema, rows } = table;
   const [answer] = await oracle.ask({ schema, rows: rows.map(rowJson), timeZone, expressions: [sql] });
   return answer.values ? { ...answer, values: answer.values.map((value) => (value?.error ? FAILS : value)) } : answer;
 }

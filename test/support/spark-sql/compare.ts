@@ -15,6 +15,10 @@ import { tableFor } from './tables.ts';
 /** Java's own answer to these depends on the processor, or comes from a library that we lack, in the last digit. */
 export const INEXACT = /\b(sin|cos|tan|cot|sec|csc|pow|power|hypot|atan2|asinh|acosh)\(/i;
 
+/** The causes with which the manual says that a row may fail, though Spark has an answer. */
+const STATED_LIMITS =
+  /is malformed inside a field|repeats a key, which|and the limit is|contradicts itself|takes one line|stray quote|Date out of range/;
+
 function literalOf(value, type) {
   if (value === null) return 'NULL';
   if (type.kind === 'array') return `[${value.map((item) => literalOf(item, type.element))}]`;
@@ -126,6 +130,7 @@ export async function openComparer(mostRows) {
     const values = await valuesOf(ours, table, good);
     for (const [at, row] of good.entries()) {
       const [value, expected] = [values[at], answer.values[row]];
+      if (STATED_LIMITS.test(value?.error)) continue;
       const close = inexact && typeof value === 'number' && Math.abs(value - expected) <= Math.abs(expected) * 5e-16;
       if (!close && !isDeepStrictEqual(withoutMarks(value), withoutMarks(expected)))
         return `${JSON.stringify(rows[row])} gives ${JSON.stringify(value)}, and in Spark ${JSON.stringify(expected)}`;

@@ -10,13 +10,15 @@ const COLUMNS = new Map(
 /** Matches text in quotes too, so that a word in it is not taken for a name. */
 export const WORDS = /r'[^']*'|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\.?\w+\(?/g;
 
+export const ONE_ROW = { schema: 'id INT', rows: [{ id: 1 }] };
+
 /** How many rows the stored answers have. */
 export const STORED_ROWS = 48;
 
 /** The columns that `sql` names, with every combination of their values, or with `most` that are spread over them. */
 export function tableFor(sql, most) {
   const names = [...new Set(sql.match(WORDS))].filter((word) => COLUMNS.has(word)).sort();
-  if (names.length === 0) return { schema: 'id INT', rows: [{ id: 1 }] };
+  if (names.length === 0) return ONE_ROW;
   const columns = names.map((name) => ({ name, ...COLUMNS.get(name) }));
   const total = columns.reduce((product, { values }) => product * BigInt(values.length), 1n);
   const rows = Array.from({ length: Math.min(most, Number(total)) }, (_, row) => {

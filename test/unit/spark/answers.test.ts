@@ -17,6 +17,14 @@ test.each(caseGroups())("the cases of %s give Spark's answers, or are refused", 
   expect(faults.filter(Boolean)).toEqual([]);
 });
 
+test("random compositions of the cases give Spark's answers, or are refused", async () => {
+  const outcomes = [];
+  for (const [line, answer] of Object.entries(storedAnswers('compositions')))
+    outcomes.push({ line, ...(await comparer.compare(line, answer)) });
+  expect(outcomes.filter(({ different }) => different)).toEqual([]);
+  expect(outcomes.filter(({ refused }) => refused).length).toBeLessThan(outcomes.length / 10);
+});
+
 test('every function has a case', () => {
   const cases = caseGroups()
     .flatMap(linesOf)

@@ -79,22 +79,41 @@ function conform(json: Json, type: DataType): unknown {
   }
 }
 
+function holdsStruct(type: DataType): boolean {
+  if (type.kind === 'map') return holdsStruct(type.value);
+  return type.kind === 'array' ? holdsStruct(type.element) : type.kind === 'struct';
+}
+
 const types = new Map<string, DataType>();
 
 /** `schema` is a DataType as JSON. */
-export function conformJson(text: string, schema: string): string | null {
+export function typeOf(schema: string): DataType {
   const type: DataType = types.get(schema) ?? JSON.parse(schema);
   types.set(schema, type);
+  return type;
+}
+
+const nothingFor = ({ kind }: DataType): string | null => (kind === 'struct' ? '{}' : null);
+
+export function conformed(json: Json, type: DataType): string | null {
+  const converted = conform(json, type);
+  return converted === UNFIT || converted === null ? nothingFor(type) : JSON.stringify(converted);
+}
+
+export function conformJson(text: string, schema: string): string | null {
+  const type = typeOf(schema);
   if (/^[ \t\r\n]*$/.test(text)) return null;
   const read = readJson(text, 'non-numbers');
-  const nothing = type.kind === 'struct' ? '{}' : null;
   if (!('json' in read)) {
     // Spark reads on from wherever its parser stopped, and keeps what it happens to find.
-    if (type.kind === 'struct' && type.fields.some(({ name }) => name === read.within))
-      failRow(`The JSON is malformed inside "${read.within}", where Spark would give some of its fields`);
-    return nothing;
+    const inField =
+      type.kind === 'struct'
+        ? type.fields.some(({ name }) => name === read.within)
+        : holdsStruct(type) && /^\s*[[{]/.test(text);
+    if (read.resumable && inField)
+      failRow('The JSON is malformed inside a field, where Spark may give some of the others');
+    return nothingFor(type);
   }
   const single = type.kind === 'array' && type.element.kind === 'struct' && entriesOf(read.json);
-  const converted = conform(single ? [read.json] : read.json, type);
-  return converted === UNFIT || converted === null ? nothing : JSON.stringify(converted);
+  return conformed(single ? [read.json] : read.json, type);
 }

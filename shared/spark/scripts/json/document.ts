@@ -4,8 +4,10 @@ import { doubleText } from '../digits.ts';
 export type Json = null | boolean | string | Json[] | { digits: string } | { entries: [string, Json][] };
 
 export interface Malformed {
-  /** The top object's key in whose text, array or object the fault lies, unless the document just ends there. */
+  /** The top object's key in whose text, array or object the fault lies. */
   within?: string;
+  /** Whether Jackson could read on after the fault. It cannot where the document just ends in text or after a value. */
+  resumable: boolean;
 }
 
 /** get_json_object takes control characters in text, and from_json takes NaN and Infinity. */
@@ -37,6 +39,7 @@ export const numberText = (json: Json): string | undefined =>
 export function readJson(text: string, leniency: Leniency): { json: Json } | Malformed {
   let at = 0;
   let within: string | undefined;
+  let awaitsValue = false;
 
   function stop(): never {
     throw STOP;
@@ -87,10 +90,13 @@ export function readJson(text: string, leniency: Leniency): { json: Json } | Mal
   function entry(depth: number): [string, Json] {
     peek();
     const key = quoted();
+    awaitsValue = true;
     if (peek() !== ':') stop();
     at++;
-    if (depth === 0 && '"\'[{'.includes(peek() ?? '')) within = key;
+    awaitsValue = !'"\'[{'.includes(peek() ?? ' ');
+    if (depth === 0 && !awaitsValue) within = key;
     const json = read(depth + 1);
+    awaitsValue = false;
     if (depth === 0) within = undefined;
     return [key, json];
   }
@@ -111,7 +117,7 @@ export function readJson(text: string, leniency: Leniency): { json: Json } | Mal
     return { json: read(0) };
   } catch (error) {
     if (error !== STOP) throw error;
-    return { within: /[\]}]\s*$/.test(text.slice(at - 1)) ? within : undefined };
+    return { within, resumable: awaitsValue || /[\]}]/.test(text.slice(at - 1)) };
   }
 }
 

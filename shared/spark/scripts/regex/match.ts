@@ -29,7 +29,7 @@ function remembered(has: CharacterSet): CharacterSet {
   };
 }
 
-export function matcherOf({ root, groups }: Pattern): Matcher {
+export function matcherOf({ root, groups, wide }: Pattern): Matcher {
   const spans: Match = new Array(2 * groups + 2);
   let [text, steps] = ['', 0];
 
@@ -175,7 +175,7 @@ export function matcherOf({ root, groups }: Pattern): Matcher {
           matches.push([...spans]);
           at = Math.max(spans[1] ?? 0, at + 1);
           spans.fill(-1);
-        } else at += (text.codePointAt(at) ?? 0) > 0xffff ? 2 : 1;
+        } else at += wide && (text.codePointAt(at) ?? 0) > 0xffff ? 2 : 1;
       }
     } catch (error) {
       if (error instanceof RangeError) failRow('The pattern repeats a group too often on this text');

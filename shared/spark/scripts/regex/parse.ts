@@ -5,6 +5,7 @@ import { ANCHORS, LINE_END, LINE_START, lengthsOf, type Node, type Pattern } fro
 
 const CONTROLS: Record<string, number> = { t: 9, n: 10, f: 12, r: 13, a: 7, e: 27 };
 const QUANTIFIER = /(?:([*+?])|\{(\d{1,9})(,(\d{0,9}))?\})([?+]?)/y;
+const ASTRAL = /[^\0-\uffff]/u;
 const MOST_CHARACTERS = 20_000;
 const MOST_DEPTH = 100;
 
@@ -20,7 +21,7 @@ const unquoted = (source: string): string =>
 export function parsePattern(written: string): Pattern {
   const source = unquoted(written);
   const names = new Map<string, number>();
-  let [at, groups, depth, flags] = [0, 0, 0, ''];
+  let [at, groups, depth, flags, wide] = [0, 0, 0, '', ASTRAL.test(source)];
 
   const reject = (why: string): never => failRow(`The pattern '${written.slice(0, 80)}' ${why}`);
   const unsupported = (): never => reject(`is wrong or not supported at '${source.slice(at, at + 12)}'`);
@@ -55,7 +56,9 @@ export function parsePattern(written: string): Pattern {
     if (!whole) return undefined;
     const found = short ? ESCAPED_SETS[short.toLowerCase()] : propertySet(long ?? letter ?? '', flags.includes('i'));
     if (!found) return reject(`has ${whole}, which is not supported`);
-    return /[A-Z]/.test(short ?? property ?? '') ? not(found) : found;
+    const negated = /[A-Z]/.test(short ?? property ?? '');
+    wide ||= negated || /^(Is|.?.$|.*=)/.test(long ?? letter ?? '');
+    return negated ? not(found) : found;
   }
 
   function member(): CharacterSet {
@@ -77,6 +80,7 @@ export function parsePattern(written: string): Pattern {
     } while (take(/&&/y));
     at++;
     const has: CharacterSet = (code) => unions.every((members) => members.some((one) => one(code)));
+    wide ||= Boolean(negated);
     return negated ? not(has) : has;
   }
 
@@ -95,7 +99,7 @@ export function parsePattern(written: string): Pattern {
     if (!look) return index ? { kind: 'group', index, body } : body;
     if (look === '>') return { kind: 'atomic', body };
     const behind = look.startsWith('<');
-    if (behind && (lengthsOf(body)[1] === Infinity || /[^\0-\uffff]/u.test(source)))
+    if (behind && (lengthsOf(body)[1] === Infinity || ASTRAL.test(source)))
       reject('looks behind without a bound, or beside a character past U+FFFF, which is not supported');
     return { kind: 'look', body, behind, negated: look.endsWith('!') };
   }
@@ -147,7 +151,7 @@ export function parsePattern(written: string): Pattern {
 
   if (written.length > MOST_CHARACTERS) reject(`is longer than ${MOST_CHARACTERS} characters`);
   const root = choice();
-  return at < source.length ? unsupported() : { root, groups, names };
+  return at < source.length ? unsupported() : { root, groups, names, wide };
 }
 
 /** Java does not go back into one turn of a possessive repetition either. */

@@ -21,6 +21,8 @@ export interface Pattern {
   root: Node;
   groups: number;
   names: Map<string, number>;
+  /** Whether it names characters past U+FFFF. If not, Java also seeks a match between the halves of one. */
+  wide: boolean;
 }
 
 /** The fewest and the most characters that it matches. */
