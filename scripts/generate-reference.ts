@@ -1,4 +1,4 @@
-// `npm run generate`: writes the files that are made from the options' zod schemas.
+// `npm run generate`: writes the files that are made from the options' zod schemas and the table of Spark's functions.
 import { writeFileSync } from 'node:fs';
 import { generatedFiles } from './reference/files.ts';
 

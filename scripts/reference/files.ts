@@ -1,3 +1,4 @@
+import { functionsPage } from './functions-page.ts';
 import { pipelineJsonSchema } from './json-schema.ts';
 import { optionsPage } from './options-page.ts';
 
@@ -6,6 +7,7 @@ export function generatedFiles(): { url: URL; text: string }[] {
   return [
     { url: inProject('pipeline.schema.json'), text: `${printJson(pipelineJsonSchema())}\n` },
     { url: inProject('docs/options.md'), text: optionsPage() },
+    { url: inProject('docs/spark-functions.md'), text: functionsPage() },
   ];
 }
 
