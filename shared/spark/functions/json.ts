@@ -1,11 +1,12 @@
 import { conformJson } from '../scripts/json/conform.ts';
+import { MOST_DEPTH } from '../scripts/json/document.ts';
 import { arrayLength, jsonField as field, getJsonObject, objectKeys } from '../scripts/json/paths.ts';
 import { parseSchema } from '../syntax/types.ts';
 import { cast, tryCast } from '../values/cast.ts';
 import { type Functions, fn } from '../values/entry.ts';
 import { parseTime } from '../values/java-pattern.ts';
 import { refuse } from '../values/refusal.ts';
-import { mapped, share } from '../values/share.ts';
+import { lambda, mapped, share } from '../values/share.ts';
 import { fieldOf } from '../values/to-text.ts';
 import {
   arrayOf,
@@ -44,6 +45,24 @@ export type Options = Partial<
 
 /** One column of json_tuple. */
 export const jsonField = script('json_field', 'string, string -> string', field);
+
+const followed = script('get_json_object', 'string, string -> string', getJsonObject);
+
+/** What DuckDB's parser takes and Spark's does not: a trailing comma, NaN and the infinities. */
+const LENIENCIES = ',\\s*[\\]}]|[:,\\[]\\s*-?(?i:nan|inf)';
+
+/** DuckDB is many times faster than the script, and agrees on a text, an integer or a boolean in strict JSON. */
+function extracted(json: Value, path: Value): string {
+  const slow = followed(json, path);
+  if (!/^\$(\.[a-zA-Z_]\w*|\[\d{1,6}\])+$/.test(String(path.constant))) return slow;
+  const shallow = `(strlen(${json}) < ${2 * MOST_DEPTH} OR strlen(${json}) - strlen(replace(replace(${json}, '[', ''), '{', '')) < ${MOST_DEPTH})`;
+  const strict = `json_valid(${json}) AND NOT regexp_matches(${json}, '${LENIENCIES}') AND ${shallow}`;
+  const plain = lambda(
+    (found) =>
+      `CASE WHEN regexp_matches(${found}, '^("|[tf]|(0|-?[1-9]\\d*)$)') THEN json_extract_string(${found}, '$') END`,
+  );
+  return `coalesce(CASE WHEN ${strict} THEN list_transform([json_extract(${json}, ${path})], ${plain})[1] END, ${slow})`;
+}
 
 /** The type in which the script hands a value over. */
 function carrierOf(type: Type): Type {
@@ -130,7 +149,7 @@ function fromJson(json: Value, schema: Value, given?: Value): Value {
 }
 
 export const JSON_READING: Functions = {
-  get_json_object: scripted('get_json_object', 'string, string -> string', getJsonObject),
+  get_json_object: fn('string, string -> string', extracted),
   json_array_length: scripted('json_array_length', 'string -> int', arrayLength),
   json_object_keys: scripted('json_object_keys', 'string -> array<string>', objectKeys),
   from_json: fn('string, const string, map?', fromJson),

@@ -2,7 +2,7 @@
 import { ScriptFailure } from '../scripts/failure.ts';
 import { extract, extractAll, firstPosition, replace, replacementParts, split } from '../scripts/regex/operations.ts';
 import { parsePattern } from '../scripts/regex/parse.ts';
-import { re2Of } from '../scripts/regex/re2.ts';
+import { isBlindBeyondAscii, re2Of } from '../scripts/regex/re2.ts';
 import { lengthsOf, type Pattern } from '../scripts/regex/tree.ts';
 import { type Functions, fn, guarded } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
@@ -40,13 +40,16 @@ function atTheStart<Result>(read: () => Result): Result {
 
 /** `slow`, but on plain text what `fast` makes of a constant pattern, if anything. */
 function fastest(s: Value, { constant }: Value, slow: string, fast: (plain: Plain) => string | false): string {
-  const pattern = typeof constant === 'string' && atTheStart(() => parsePattern(constant));
-  const re2 = pattern && re2Of(pattern.root);
-  if (!pattern || !re2) return slow;
+  if (typeof constant !== 'string') return slow;
+  const pattern = atTheStart(() => parsePattern(constant));
+  const re2 = re2Of(pattern.root);
+  if (!re2) return slow;
   const anchored = /[$^]|\\[bB]/.test(re2);
   const sql = fast({ ...pattern, re2: text(re2), neverEmpty: lengthsOf(pattern.root)[0] > 0, anchored });
-  const oneLine = re2.includes('$') ? ` AND NOT contains(${s}, chr(10)) AND NOT contains(${s}, chr(13))` : '';
-  return sql ? `CASE WHEN ${isAscii(s)}${oneLine} THEN ${sql} ELSE ${slow} END` : slow;
+  const tests = isBlindBeyondAscii(constant) ? [] : [isAscii(s)];
+  if (re2.includes('$')) tests.push(`NOT regexp_matches(${s}, '[\\n\\r\\x85\\x{2028}\\x{2029}]')`);
+  if (!sql) return slow;
+  return tests.length > 0 ? `CASE WHEN ${tests.join(' AND ')} THEN ${sql} ELSE ${slow} END` : sql;
 }
 
 const hasGroup = ({ groups }: Pattern, { constant }: Value): boolean =>

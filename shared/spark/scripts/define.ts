@@ -5,7 +5,7 @@ import {
   BOOLEAN,
   blobValue,
   DOUBLE,
-  type DuckDBBlobValue,
+  DuckDBBlobVector,
   type DuckDBListValue,
   DuckDBScalarFunction,
   type DuckDBType,
@@ -38,7 +38,7 @@ interface Carrier {
 }
 
 const asItIs = (type: DuckDBType): Carrier => ({ type, convert: (value) => value });
-const bufferOf = ({ bytes }: DuckDBBlobValue): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+const bufferOf = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 /** Java writes half a surrogate pair as a question mark. */
 const wellFormed = (text: string): string => text.replace(/\p{Surrogate}/gu, '?');
 
@@ -84,7 +84,7 @@ function scalarFunction(name: string, { parameters, result, mayFail, run }: Scri
       const columns = inputs.map(({ convert }, at) => ({ convert, vector: chunk.getColumnVector(at) }));
       for (let row = 0, rows = chunk.rowCount; row < rows; row++) {
         const args = columns.map(({ convert, vector }) => {
-          const item = vector.getItem(row);
+          const item = vector instanceof DuckDBBlobVector ? vector.getItemBytes(row) : vector.getItem(row);
           return item === null ? null : convert(item as never);
         });
         answers.setItem(row, args.includes(null) ? null : call(args));

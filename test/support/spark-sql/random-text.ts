@@ -23,7 +23,7 @@ const { pattern } = fc.letrec((tie) => ({
 const { json } = fc.letrec((tie) => ({
   json: fc.oneof(
     { maxDepth: 3 },
-    oneOf(String.raw`null true 1 -0 2.50 1e2 3000000000 "" "x" "\u00e9\"" 'y'`),
+    oneOf(String.raw`null true 1 -0 -7 NaN [1,] 2.50 1e2 3000000000 "" "x" "\u00e9\"" 'y'`),
     fc.array(tie('json'), { maxLength: 3 }).map((items) => `[${items.join(', ')}]`),
     fc.array(sequence(oneOf('"a": "b": "a": "c":'), tie('json')), { maxLength: 3 }).map((entries) => `{${entries}}`),
   ),
@@ -33,7 +33,7 @@ const cutShort = fc.tuple(json, fc.nat(30)).map(([text, length]) => text.slice(0
 
 const RANDOM_TEXT = {
   pattern,
-  line: joined(fc.constantFrom(...'aaabbAc é😀1.\n\r'), 8),
+  line: joined(fc.constantFrom(...'aaabbAc é😀1.\n\r\u2028'), 8),
   json: fc.oneof(json, json, json, cutShort),
   path: sequence(fc.constant('$'), joined(oneOf(".a .b [0] [1] [*] [*] ['a']"), 3)),
   url: sequence(
@@ -44,6 +44,7 @@ const RANDOM_TEXT = {
 
 const OVER_COLUMNS = [
   'get_json_object(json, path)',
+  ...['$.a', '$.b.a', '$[0]', '$.a[1]'].map((path) => `get_json_object(json, '${path}')`),
   "from_json(json, 'a STRUCT<a: INT, b: STRING>, b ARRAY<DOUBLE>, c STRING')",
   "from_json(json, 'ARRAY<STRUCT<a: ARRAY<STRUCT<b: INT>>>>')",
   'json_object_keys(json)',

@@ -13,7 +13,7 @@ export interface Malformed {
 /** get_json_object takes control characters in text, and from_json takes NaN and Infinity. */
 export type Leniency = 'controls' | 'non-numbers';
 
-const MOST_DEPTH = 1000;
+export const MOST_DEPTH = 1000;
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?/y;
 const NON_NUMBER = /NaN|[-+]?Infinity|[-+]INF/y;
 const WORD = /(?:true|false|null)(?![\p{L}\p{N}_])/uy;

@@ -17,7 +17,8 @@ function classOf(has: CharacterSet): string {
     while (code < 127 && has(code + 1)) code++;
     ranges.push(first === code ? escaped(code) : `${escaped(first)}-${escaped(code)}`);
   }
-  const members = ranges.join('') || '\\x80';
+  if (has(0x80)) ranges.push(has(0x85) ? '\\x80-\\x{10ffff}' : '\\x80-\\x84\\x86-\\x{2027}\\x{202a}-\\x{10ffff}');
+  const members = ranges.join('') || '^\\x00-\\x{10ffff}';
   return ranges.length > 1 || members.includes('-') ? `[${members}]` : members;
 }
 
@@ -48,6 +49,9 @@ function render(node: Node, copies: number): string | undefined {
       return undefined;
   }
 }
+
+/** Whether RE2's pattern also holds beyond ASCII, because this one tells none of those characters from another. */
+export const isBlindBeyondAscii = (source: string): boolean => !/[^ -~]|\\[pPhHvVxu0bB]|\(\?[ims]*u/.test(source);
 
 /** A pattern with the same matches on one line of ASCII, if RE2 has one. */
 export function re2Of(root: Node): string | undefined {
