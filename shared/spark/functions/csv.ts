@@ -1,4 +1,4 @@
-import { conformCsv } from '../scripts/csv.ts';
+import { conformCsv } from '../scripts/documents/csv.ts';
 import { parseSchema } from '../syntax/types.ts';
 import { type Functions, fn } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';

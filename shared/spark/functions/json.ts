@@ -1,6 +1,6 @@
-import { conformJson } from '../scripts/json/conform.ts';
-import { MOST_DEPTH } from '../scripts/json/document.ts';
-import { arrayLength, jsonField as field, getJsonObject, objectKeys } from '../scripts/json/paths.ts';
+import { conformJson } from '../scripts/documents/conform.ts';
+import { MOST_DEPTH } from '../scripts/documents/json.ts';
+import { arrayLength, jsonField as field, getJsonObject, objectKeys } from '../scripts/documents/json-paths.ts';
 import { parseSchema } from '../syntax/types.ts';
 import { cast, tryCast } from '../values/cast.ts';
 import { type Functions, fn } from '../values/entry.ts';

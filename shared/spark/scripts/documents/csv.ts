@@ -1,8 +1,8 @@
 // from_csv in Spark's PERMISSIVE mode. It gives the same JSON as from_json's script.
-import type { DataType, Field } from '../../schema/data-type.ts';
-import { failRow } from './failure.ts';
-import { conformed, typeOf } from './json/conform.ts';
-import type { Json } from './json/document.ts';
+import type { DataType, Field } from '../../../schema/data-type.ts';
+import { failRow } from '../failure.ts';
+import { conformed, typeOf } from './conform.ts';
+import type { Json } from './json.ts';
 
 const QUOTED = /"((?:[^"\\]|\\["\\]|\\(?=[^"\\]))*)"/y;
 const NON_NUMBERS: Record<string, string> = { Inf: 'Infinity', '-Inf': '-Infinity' };

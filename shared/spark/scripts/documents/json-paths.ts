@@ -1,5 +1,5 @@
 // get_json_object and its kin.
-import { entriesOf, type Json, readJson, writeJson } from './document.ts';
+import { entriesOf, type Json, readJson, writeJson } from './json.ts';
 
 /** A key, an index, or null for `[*]`. */
 type Step = string | number | null;

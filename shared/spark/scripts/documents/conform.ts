@@ -3,7 +3,7 @@
 import type { DataType } from '../../../schema/data-type.ts';
 import { digitsOf, plainText, rounded } from '../digits.ts';
 import { failRow } from '../failure.ts';
-import { entriesOf, type Json, numberText, readJson, writeJson } from './document.ts';
+import { entriesOf, type Json, numberText, readJson, writeJson } from './json.ts';
 
 /** What a value of the wrong kind gives. It makes the nearest field of a struct null. */
 const UNFIT = Symbol('unfit');
