@@ -9,7 +9,7 @@ const INTRODUCTION = `\
 # Spark's functions
 
 These work under \`dialect: spark\`, with Spark 4's meaning and result types. Any other function, and any other kind of
-argument, is refused at the start. [Moving from Spark](from-spark.md#sql-functions) has their few limits.
+argument, is refused at the start. [Moving from Spark](from-spark.md#how-exact-it-is) has their few limits.
 
 Arguments are converted as in Spark, except after \`only\`. \`const\` asks for a literal or a parameter, \`?\` marks what may
 be left out, and \`...\` what may repeat. Arguments with the same capital letter share a type.`;

@@ -90,6 +90,6 @@ export const BYTES: Functions = {
     guarded('binary -> boolean', (b) => `${validText(b)} IS NOT NULL`),
   ],
   validate_utf8: [SAME_TEXT, fn('binary -> string', utf8)],
-  try_validate_utf8: [SAME_TEXT, fn('binary -> string', validText)],
+  try_validate_utf8: [SAME_TEXT, guarded('binary -> string', validText)],
   make_valid_utf8: [SAME_TEXT, fn('binary -> string', mended)],
 };

@@ -1,7 +1,7 @@
 // The functions that take text, arrays or maps alike.
 import { cast } from '../values/cast.ts';
 import { commonType } from '../values/coercion.ts';
-import { type Entry, type Functions, fn, guarded } from '../values/entry.ts';
+import { type Entry, type Functions, fn, guarded, nullAware } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
 import { BINARY, elementOf, isNested, STRING } from '../values/types.ts';
 import { fail, literal, typed, type Value, value } from '../values/value.ts';
@@ -44,7 +44,7 @@ function elementAt(outside: 'fails' | 'is null'): Entry[] {
 }
 
 export const COLLECTIONS: Functions = {
-  concat: fn('any...', concat),
+  concat: nullAware('any...', concat),
   reverse: [
     fn('string -> string', (s) => `CASE WHEN ${isAscii(s)} THEN reverse(${s}) ELSE ${reversed(s)} END`),
     scripted('reverse_bytes', 'binary -> binary', (bytes: Buffer) => Buffer.from(bytes).reverse()),

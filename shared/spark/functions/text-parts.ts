@@ -81,7 +81,9 @@ function splitPart(s: Value, delimiter: Value, n: Value): string {
 /** The older form with two arguments has the characters first. */
 const trimming = (name: string): Entry[] => [
   fn('string -> string', (s) => `${name}(${s}, ' ')`),
-  fn('string, string -> string', (characters, s) => `${name}(${s}, ${characters})`),
+  lazy('string, string', (...args) =>
+    inOrder(args.reverse(), (s, characters) => value(`${name}(${s}, ${characters})`, STRING)),
+  ),
 ];
 
 export const TEXT_PARTS: Functions = {

@@ -47,7 +47,7 @@ export function formatArgument(specifier: string, argument: string, isNull: bool
   if (isNull || /[sb]/i.test(conversion)) text = argument.slice(0, Number(precision ?? Infinity));
   else if (argument !== 'NaN') {
     const sign = argument.startsWith('-') ? '-' : (/[+ ]/.exec(flags)?.[0] ?? '');
-    text = argument.replace('-', '');
+    text = argument.replace(/^-/, '');
     const finite = text !== 'Infinity';
     if (finite && /e/i.test(conversion)) text = scientific(digitsOf(text), Number(precision ?? 6));
     if (finite && /[df]/.test(conversion)) {

@@ -57,8 +57,11 @@ export function writeByPicture(text: string, format: string): string {
     return group.startsWith('0') ? digits.replaceAll(' ', '0') : digits;
   });
   let number = filled.join(',').replace(/(?<!\d),/g, ' ');
-  if (scale) number = `${number.replace(/ $/, '0')}.${overflows ? '#'.repeat(scale) : fraction.padEnd(scale, '0')}`;
+  if (scale) number = `${number}.${overflows ? '#'.repeat(scale) : fraction.padEnd(scale, '0')}`;
   const sign = (kind: string): string => ({ S: minus || '+', MI: minus || ' ' })[kind] ?? '';
   const [open, close] = after === 'PR' ? (minus ? ['<', '>'] : ['', '  ']) : [sign(before), sign(after)];
-  return `${dollar}${number}${close}`.replace(/^ */, (spaces) => spaces + open);
+  // A sign moves up to the digits. Only then does a zero come before the point, if there is still room.
+  const [, left = '', digits = '', right = ''] = /^( *)(.*?)( *)$/.exec(dollar + number) ?? [];
+  if (digits === '' && close) return close + left;
+  return `${left}${open}${digits}${close}${right}`.replace(' .', '0.');
 }

@@ -6,13 +6,15 @@ import { INEXACT } from './compare.ts';
 import { WORDS } from './tables.ts';
 
 const TYPES = new Map(Object.keys(GENERAL).map((ddl) => ddl.toLowerCase().split(' ')));
+/** TRY, by which a failing row is found, takes nothing random. Spark's optimizer drops what stands beside a NULL. */
+const UNSTEADY = /\b(rand|random|uuid)\(|[-+*/%=<>] NULL\b/;
 const ZONES = ['', '', '@America/New_York ', '@Asia/Kolkata '];
 
 export function compositions(seed, count) {
   const parts = caseGroups()
     .flatMap((group) => Object.entries(storedAnswers(group)))
-    .map(([line, { type }]) => ({ ...caseOf(line), type }))
-    .filter(({ sql, type, refused }) => type && !refused && !INEXACT.test(sql));
+    .map(([line, answer]) => ({ ...caseOf(line), type: answer.type }))
+    .filter(({ sql, type, refused }) => type && !refused && !INEXACT.test(sql) && !UNSTEADY.test(sql));
   const hosts = parts.filter(({ sql }) => sql.match(WORDS)?.some((word) => TYPES.has(word)));
 
   const choices = fc.array(fc.noBias(fc.nat()), { minLength: 64, maxLength: 64 });
