@@ -69,20 +69,19 @@ async function check(file) {
   });
 }
 
-/** A page's pipeline may name the modules of the plug-in example. */
-async function checkText(text, folder = ROOT) {
-  const path = join(tempFolder(), 'pipeline.yaml');
-  writeFileSync(path, text);
-  const { loadPlugin } = await readPipelineFile(join(ROOT, 'examples/plugin/pipeline.yaml'));
-  return check({ ...(await readPipelineFile(path)), folder, loadPlugin });
+async function checkText(text, folder = ROOT, modules = {}) {
+  const saved = tempFolder();
+  for (const [name, content] of Object.entries({ ...modules, 'pipeline.yaml': text }))
+    writeFileSync(join(saved, name), content);
+  return check({ ...(await readPipelineFile(join(saved, 'pipeline.yaml'))), folder });
 }
 
 test.for(exampleFiles)('%s is a valid pipeline', async (path, { annotate }) => {
   await annotate(await check(await readPipelineFile(join(ROOT, path))));
 });
 
-test.for(documented)('$where is a valid pipeline', async ({ text, folder }, { annotate }) => {
-  await annotate(await checkText(text, folder));
+test.for(documented)('$where is a valid pipeline', async ({ text, folder, modules }, { annotate }) => {
+  await annotate(await checkText(text, folder, modules));
 });
 
 describe('the check itself', () => {

@@ -19,12 +19,14 @@ export const yamlExamples = exampleFiles
   .filter((path) => !path.endsWith('.ts'))
   .map((path) => ({ where: path, text: textOf(path) }));
 
-/** The YAML blocks of a page that hold a whole pipeline. */
+/** The YAML blocks of a page that hold a whole pipeline, each with the page's blocks that start with `// NAME.ts`. */
 export function pipelinesOn(page, markdown) {
+  const named = [...markdown.matchAll(/^```ts\n\/\/ (\S+\.ts)\n(.*?)^```/gms)];
   return [...markdown.matchAll(/^( *)```ya?ml\n(.*?)^\1```/gms)]
     .map(({ 1: indent, 2: block, index }) => ({
       where: `${page}:${markdown.slice(0, index).split('\n').length}`,
       folder: join(ROOT, dirname(page)),
+      modules: Object.fromEntries(named.map(([, name, code]) => [name, code])),
       text: block.replace(new RegExp(`^${indent}`, 'gm'), ''),
     }))
     .filter(({ text }) => ['name', 'source', 'sinks?'].every((key) => new RegExp(`^${key}:`, 'm').test(text)));
