@@ -53,7 +53,7 @@ export async function readManifestList(store: Store, snapshot: Snapshot): Promis
   return (await readAvro<Record<string, unknown>>(store, path)).map((stored) => {
     const manifest: Record<string, unknown> = { content: 0, sequence_number: 0, min_sequence_number: 0, ...stored };
     for (const status of STATUSES) {
-      // Java's name until Iceberg 1.5.
+      // The name that older releases of Java's library gave it.
       manifest[`${status}_files_count`] ??= stored[`${status}_data_files_count`];
       if ([`${status}_files_count`, `${status}_rows_count`].every((count) => typeof manifest[count] === 'number'))
         continue;
