@@ -1,4 +1,5 @@
 // What cannot be given Spark's answer throws a Refusal. The SQL that comes out needs `defineScripts`.
+import { ROW_COLUMN } from '../formats/records/input-chunk.ts';
 import { quoteName } from '../sql/quote.ts';
 import { read, type Stored, sameName, type Translated } from './expressions/scope.ts';
 import { checkName, translate } from './expressions/translate.ts';
@@ -57,6 +58,7 @@ export function translateQuery(
         value: { type },
       },
     ] of block.columns.entries()) {
+      if (sameName(name, ROW_COLUMN)) refuse(`${name} is a name that Millrace keeps for itself. Choose another`);
       if (unnamed) refuse(`Column ${at + 1} needs a name. Give it one with AS`);
       if (block.columns.slice(0, at).some((other) => sameName(other.name, name)))
         refuse(`Two columns are called ${name}. Rename one with AS, or leave one out`);

@@ -1,15 +1,17 @@
 // A query on its way to SQL. Spark folds a SELECT into the one that reads it, and moves filters down to the table, so
 // a row that is filtered out further up never reaches an expression that would fail on it. A block does the same.
+import { ROW_COLUMN } from '../../formats/records/input-chunk.ts';
 import { quoteName } from '../../sql/quote.ts';
 import type { Column, Scope } from '../expressions/scope.ts';
 import { refuse } from '../values/refusal.ts';
 import { canFail, isVolatile, type Value, value } from '../values/value.ts';
 import type { Window, WindowSpec } from './windows.ts';
 
-/** Where a column can also be computed: where its block's filters go, or straight from a record. */
-export type Level = 'filter' | 'record';
+/** Where else a column may be computed: among the filters of some block, or straight from a record. */
+export type Level = Value[] | 'record';
 
 export interface Output extends Column {
+  /** Refuses if it cannot be computed there. */
   at(level: Level): Value;
   /** Its name is ours, since the one that Spark would give it is not known. */
   unnamed?: boolean;
@@ -25,6 +27,8 @@ export interface Block {
   filters: Value[];
   /** The filters are those of a block inside `from`. */
   filtersInside?: boolean;
+  /** The filters of subqueries inside `from` that may take a filter of this block's instead, innermost first. */
+  below?: Value[][];
   joins?: boolean;
   /** Whether the stream flows through it. */
   streams: boolean;
@@ -39,7 +43,7 @@ const MOST_TABLES = 500;
 
 /** Gives names that differ even when case is ignored. */
 export function namer(most = Number.POSITIVE_INFINITY): (wanted: string) => string {
-  const taken = new Set<string>();
+  const taken = new Set([ROW_COLUMN]);
   return (wanted) => {
     if (taken.size >= most) refuse(`This query reads tables and subqueries more than ${most} times`);
     const name = taken.has(wanted.toLowerCase()) ? `${wanted}__${taken.size}` : wanted;
@@ -71,6 +75,12 @@ export const columnsAt = (columns: readonly Output[], level: Level): Column[] =>
   }));
 
 export const notOfRecord = (name: string): never => refuse(`${name} does not come from the record alone`);
+
+/** A column that comes to be in the block with these filters. */
+export const madeIn = (filters: Value[], column: Omit<Output, 'at'>): Output => ({
+  ...column,
+  at: (level) => (level === filters ? column.value : notOfRecord(column.name)),
+});
 
 /** A row goes no further than the first condition that is not true. DuckDB would try them in any order. */
 export function allOf(conditions: readonly Value[], joins = false): string {
@@ -110,10 +120,13 @@ export function seal(inner: Block, { alias }: Context, sharesFilters = false): B
     ...inner.columns.filter(({ carried }) => !carried),
   ];
   const names = new Map(ordered.map((column) => [column, name(column.name)]));
+  const filters = sharesFilters ? inner.filters : [];
+  const isOpen =
+    !inner.distinct && !inner.tail && !inner.group && !inner.columns.some((column) => isVolatile(column.value));
   return {
     columns: inner.columns.map((column) => {
       const own = value(`${table}.${names.get(column)}`, column.value.type);
-      return { ...column, value: own, at: (level) => (level === 'record' || sharesFilters ? column.at(level) : own) };
+      return { ...column, value: own, at: (level) => (level === filters && !sharesFilters ? own : column.at(level)) };
     }),
     from(above) {
       const isNeeded = (column: Output): boolean =>
@@ -128,7 +141,8 @@ export function seal(inner: Block, { alias }: Context, sharesFilters = false): B
       const isBarred = !sharesFilters && !inner.tail && inner.filters.length > 0 && canFail({ sql: above });
       return `(${sql}${isBarred ? ' OFFSET 0' : ''}) AS ${table}`;
     },
-    filters: sharesFilters ? inner.filters : [],
+    filters,
+    below: isOpen ? [...(inner.below ?? []), ...(sharesFilters ? [] : [inner.filters])] : [],
     filtersInside: sharesFilters,
     streams: inner.streams,
   };

@@ -1,4 +1,4 @@
-// What aggregates and window(...) mean in a select list, HAVING and ORDER BY.
+// A SELECT that aggregates.
 import { findColumn, type Scope } from '../expressions/scope.ts';
 import {
   AGGREGATE_NAMES,
@@ -8,20 +8,23 @@ import {
   translateCondition,
 } from '../expressions/translate.ts';
 import { aggregatesOver, type Over } from '../functions/aggregates.ts';
-import type { Call, Expression } from '../syntax/tree.ts';
+import { mustBeOrdered } from '../functions/comparisons.ts';
+import { type Call, conjunctsOf, contains, type Expression, type Ordering, type Select } from '../syntax/tree.ts';
 import { cast } from '../values/cast.ts';
 import { apply, byName } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
 import { INT, structOf } from '../values/types.ts';
 import { canFail, type Value, value } from '../values/value.ts';
-import { type Block, type Context, columnsAt } from './block.ts';
-import { isWindow, specOf, type Window } from './windows.ts';
+import { type Block, type Context, columnsAt, madeIn } from './block.ts';
+import { nameOf } from './names.ts';
+import { asKey, bare, itemsOf, orderClause, ordinalOf } from './select-list.ts';
+import { boundOf, isWindow, specOf, type Window } from './windows.ts';
 
 export const isAggregate = (node: Expression): node is Expression & Call =>
   node.kind === 'call' && AGGREGATE_NAMES.has(node.name);
 
 /** `rows` is the scope of the rows that are grouped. */
-export function translateAggregate(node: Expression & Call, rows: Scope): Value {
+function translateAggregate(node: Expression & Call, rows: Scope): Value {
   const [first] = node.args;
   const countsRows = node.name === 'count' && !node.distinct && first?.kind === 'star' && first.of.length === 0;
   const filter = node.filter && translateCondition(node.filter, rows);
@@ -39,7 +42,7 @@ export function translateAggregate(node: Expression & Call, rows: Scope): Value 
 }
 
 /** The engine's window, which the call must describe. */
-export function windowOf(node: Expression & Call, source: Block, context: Context): Window {
+function windowOf(node: Expression & Call, source: Block, context: Context): Window {
   const bounds = source.columns.filter(({ carried }) => carried).map((column) => column.value);
   const [start, end] = bounds;
   const [time] = node.args;
@@ -63,10 +66,51 @@ export function windowOf(node: Expression & Call, source: Block, context: Contex
   return { whole: value(`struct_pack("start" := ${start}, "end" := ${end})`, type), bounds };
 }
 
-/** `window.start` is given as the bare bound, by which the engine and the sinks know a window's group. */
-export function boundOf(node: Expression, scope: Scope, window: Window | undefined): Value | undefined {
-  if (!window || node.kind !== 'field') return undefined;
-  const { of } = node;
-  const isWhole = isWindow(of) || (of.kind === 'name' && findColumn(scope, of.name)?.value.sql === window.whole.sql);
-  return isWhole ? window.bounds[['start', 'end'].indexOf(node.name.toLowerCase())] : undefined;
+/** A position or an alias stands for that item of the select list. */
+function groupsOf({ groupBy = [] }: Select, items: Expression[], rows: Scope): Expression[] {
+  if (groupBy === 'all') return items.map(bare).filter((item) => !contains(item, isAggregate));
+  return groupBy.map((key) => {
+    const ordinal = ordinalOf(key);
+    if (ordinal !== undefined) return bare(items[ordinal - 1] ?? refuse(`There is no column ${ordinal}`, key.at));
+    const isAlias = key.kind === 'name' && !findColumn({ columns: rows.columns }, key.name);
+    return bare(
+      (isAlias &&
+        items.find((item) => item.kind !== 'name' && nameOf(item)?.toLowerCase() === key.name.toLowerCase())) ||
+        key,
+    );
+  });
+}
+
+export function aggregate(
+  select: Select,
+  items: Expression[],
+  orderBy: readonly Ordering[],
+  source: Block,
+  context: Context,
+): Block {
+  const rows = context.scope(source.columns);
+  const groups = groupsOf(select, items, rows);
+  const [window] = groups.filter(isWindow).map((call) => windowOf(call, source, context));
+  const keys = groups.filter((key) => !isWindow(key)).map((key) => translate(key, rows));
+  for (const key of keys) mustBeOrdered(key.type);
+
+  const scope: Scope = {
+    ...rows,
+    columns: [...source.columns, ...(window ? [{ name: 'window', value: window.whole, hidden: true }] : [])],
+    intercept(node, inner) {
+      if (isAggregate(node)) return translateAggregate(node, rows);
+      if (window && isWindow(node)) return windowOf(node, source, context).whole;
+      return boundOf(node, inner, window);
+    },
+  };
+  const having: Value[] = [];
+  const columns = itemsOf(items, scope)
+    .flat()
+    .map((column) => madeIn(having, column));
+  // In HAVING a name is a key's first, then an item's, and then a column's.
+  const keyColumns = source.columns.filter((column) => keys.some(({ sql }) => sql === column.value.sql));
+  const overGroups = { ...scope, columns: keyColumns, outer: { columns, outer: scope } };
+  having.push(...conjunctsOf(select.having).map((condition) => translateCondition(condition, overGroups)));
+  const group = { keys: [...new Set([...(window?.bounds ?? []), ...keys].map(asKey))], having, window };
+  return { ...source, columns, group, below: [], tail: orderClause(orderBy, columns, scope) };
 }

@@ -1,25 +1,17 @@
 import { findColumn, sameName, unknownName } from '../expressions/scope.ts';
 import { translate, translateCondition } from '../expressions/translate.ts';
 import { comparable } from '../functions/comparisons.ts';
-import type { Expression, Relation } from '../syntax/tree.ts';
-import { Refusal, refuse } from '../values/refusal.ts';
+import { conjunctsOf, type Expression, type Relation } from '../syntax/tree.ts';
+import { refuse, unlessRefused } from '../values/refusal.ts';
 import { canFail, type Value } from '../values/value.ts';
 import { allOf, type Block, type Context, notOfRecord, type Output, plain } from './block.ts';
 
 type Join = Relation & { kind: 'join' };
 
-export const conjunctsOf = (node: Expression | undefined): Expression[] =>
-  node?.kind === 'call' && node.name === 'and' ? node.args.flatMap(conjunctsOf) : node ? [node] : [];
-
 /** Its value, if it reads this side's columns and no others. */
 function overSide(node: Expression, { columns }: Block): Value | undefined {
-  try {
-    const result = translate(node, { columns });
-    return result.constant === undefined && result.sql.includes('"."') ? result : undefined;
-  } catch (error) {
-    if (error instanceof Refusal) return undefined;
-    throw error;
-  }
+  const result = unlessRefused(() => translate(node, { columns }));
+  return result?.constant === undefined && result?.sql.includes('"."') ? result : undefined;
 }
 
 /** The two sides of an equality that a hash join can use. */
@@ -94,13 +86,23 @@ export function join(node: Join, first: Block, second: Block, context: Context):
     isInner || rest.length === 0 ? [] : allOf(rest),
   ].flat();
   const on = conditions.join(' AND ') || 'true';
+  const filters = isInner ? rest : [];
+  // A filter on a side that the join may fill with nulls has to come after it.
+  const kept = [
+    node.type === 'RIGHT' || node.type === 'FULL' ? [] : left.block.below,
+    isInner || node.type === 'RIGHT' ? right.block.below : [],
+  ];
   return {
-    columns: joinedColumns(node, left.block, right.block),
+    columns: joinedColumns(node, left.block, right.block).map((column) => ({
+      ...column,
+      at: (level) => (level === filters ? column.value : column.at(level)),
+    })),
     from(above) {
       const [a, b] = [left, right].map(({ block }) => block.from(`${above} ${on}`));
       return `(${a} ${isInner ? 'INNER' : node.type} JOIN ${b} ON ${on})`;
     },
-    filters: isInner ? rest : [],
+    filters,
+    below: kept.flatMap((lists) => lists ?? []),
     joins: true,
     streams: first.streams || second.streams,
   };

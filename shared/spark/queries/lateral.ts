@@ -7,7 +7,7 @@ import { bind } from '../values/share.ts';
 import { fieldOf } from '../values/to-text.ts';
 import { elementOf, fieldsOf } from '../values/types.ts';
 import { value } from '../values/value.ts';
-import { type Block, type Context, notOfRecord, type Output, plain, seal } from './block.ts';
+import { type Block, type Context, madeIn, notOfRecord, type Output, plain, seal } from './block.ts';
 
 export const isGenerator = (node: Expression): node is Expression & Call =>
   node.kind === 'call' && GENERATOR_ENTRIES.has(node.name);
@@ -20,10 +20,7 @@ export function generate(
   context: Context,
 ): { block: Block; added: Output[] } {
   if (!isGenerator(node)) refuse(`This must be a generator: ${[...GENERATOR_ENTRIES.keys()].join(', ')}`, node.at);
-  const input =
-    source.columns.every((column) => !column.value.sql.includes('(')) && !source.group
-      ? source
-      : plain(source, context);
+  const input = source.columns.some((column) => column.value.sql.includes('(')) ? plain(source, context) : source;
   const args = translateArguments(node.args, context.scope(input.columns));
   const rows = located(node.at, () => apply(GENERATOR_ENTRIES.get(node.name) ?? [], ...args), node.name);
   const fields = fieldsOf(elementOf(rows.type));
@@ -38,14 +35,12 @@ export function generate(
     at: () => notOfRecord(node.name),
   };
   const { columns, ...block } = seal({ ...input, columns: [...input.columns, row] }, context);
-  const added = fields.map(({ name }, at): Output => {
-    const field = fieldOf((columns.at(-1) ?? row).value, name);
-    return {
+  const added = fields.map(({ name }, at) =>
+    madeIn(block.filters, {
       name: alias.columns?.[at] ?? name,
       table: alias.name,
-      value: field,
-      at: (level) => (level === 'filter' ? field : notOfRecord(node.name)),
-    };
-  });
+      value: fieldOf((columns.at(-1) ?? row).value, name),
+    }),
+  );
   return { block: { ...block, columns: [...columns.slice(0, -1), ...added] }, added };
 }

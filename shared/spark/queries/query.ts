@@ -7,8 +7,8 @@ import { cast } from '../values/cast.ts';
 import { commonType } from '../values/coercion.ts';
 import { refuse } from '../values/refusal.ts';
 import { type Type, VOID } from '../values/types.ts';
-import { numberOf, value } from '../values/value.ts';
-import { type Block, type Context, namer, notOfRecord, type Output, render, seal, tableNamer } from './block.ts';
+import { numberOf, type Value, value } from '../values/value.ts';
+import { type Block, type Context, madeIn, namer, type Output, render, seal, tableNamer } from './block.ts';
 import { join } from './joins.ts';
 import { generate } from './lateral.ts';
 import { translateSelect } from './select.ts';
@@ -40,15 +40,21 @@ function contextOf(shared: Shared, outer?: Scope): Context {
 
 /** The block of a FROM entry whose columns are bare. */
 function blockOf(from: Block['from'], table: string, { columns, streams = false }: Omit<Table, 'name'>): Block {
+  const filters: Value[] = [];
   return {
     columns: columns.map((column) => {
       const { name, hidden, carried } = column;
-      const own = read(column, table);
-      const at: Output['at'] = (level) => (level === 'filter' ? own : streams ? read(column) : notOfRecord(name));
-      return { name, value: own, at, hidden: hidden || carried, carried, qualified: carried };
+      const own = madeIn(filters, {
+        name,
+        value: read(column, table),
+        hidden: hidden || carried,
+        carried,
+        qualified: carried,
+      });
+      return { ...own, at: (level) => (level === 'record' && streams ? read(column) : own.at(level)) };
     }),
     from,
-    filters: [],
+    filters,
     streams,
   };
 }
@@ -102,16 +108,11 @@ function combine(operator: string, blocks: Block[], context: Context): Block {
     });
     return `((${sides.join(`) ${operator} (`)})) AS ${table}`;
   };
-  const columns = first.map((column, at): Output => {
-    const own = value(`${table}.${names[at]}`, types[at] ?? VOID);
-    return {
-      name: column.name,
-      unnamed: column.unnamed,
-      value: own,
-      at: (level) => (level === 'filter' ? own : notOfRecord(column.name)),
-    };
-  });
-  return { columns, from, filters: [], streams: blocks.some(({ streams }) => streams) };
+  const filters: Value[] = [];
+  const columns = first.map(({ name, unnamed }, at) =>
+    madeIn(filters, { name, unnamed, value: value(`${table}.${names[at]}`, types[at] ?? VOID) }),
+  );
+  return { columns, from, filters, streams: blocks.some(({ streams }) => streams) };
 }
 
 function translateBody(body: Body, context: Context): Block {

@@ -1,4 +1,5 @@
 // GROUP BY window(...). The engine makes the windows, as it does for eventTime.window, and so closes them too.
+import { findColumn, type Scope } from '../expressions/scope.ts';
 import { located, translate } from '../expressions/translate.ts';
 import { parseInterval } from '../syntax/literals.ts';
 import type { Call, Expression } from '../syntax/tree.ts';
@@ -37,4 +38,12 @@ export function specOf({ args, written = '', at }: Expression & Call): WindowSpe
     );
   if (window > slide * 1000) refuse('window: Each record would be in over 1,000 windows. Make the slide longer', at);
   return { column: written, window, slide, startTime };
+}
+
+/** `window.start` is given as the bare bound, by which the engine and the sinks know a window's group. */
+export function boundOf(node: Expression, scope: Scope, window: Window | undefined): Value | undefined {
+  if (!window || node.kind !== 'field') return undefined;
+  const { of } = node;
+  const isWhole = isWindow(of) || (of.kind === 'name' && findColumn(scope, of.name)?.value.sql === window.whole.sql);
+  return isWhole ? window.bounds[['start', 'end'].indexOf(node.name.toLowerCase())] : undefined;
 }

@@ -87,3 +87,6 @@ export function callsIn(tree: Query | Expression): (Expression & Call)[] {
   for (const part of parts) if (typeof part === 'object' && part !== null) parts.push(...Object.values(part));
   return (parts as (Expression | undefined)[]).filter((part): part is Expression & Call => part?.kind === 'call');
 }
+
+export const conjunctsOf = (node: Expression | undefined): Expression[] =>
+  node?.kind === 'call' && node.name === 'and' ? node.args.flatMap(conjunctsOf) : node ? [node] : [];

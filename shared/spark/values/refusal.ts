@@ -13,3 +13,12 @@ export class Refusal extends Error {
 export function refuse(message: string, at?: number): never {
   throw new Refusal(message, at);
 }
+
+export function unlessRefused<Result>(attempt: () => Result): Result | undefined {
+  try {
+    return attempt();
+  } catch (error) {
+    if (error instanceof Refusal) return undefined;
+    throw error;
+  }
+}
