@@ -43,6 +43,12 @@ export function aggregatesOver(over: Over): Functions {
   const extreme = (name: string): Entry =>
     lazy('any', (x) => (isNested(x.type) ? best(x, x, name === 'max') : value(over(name, x), x.type)));
   const plain = (signature: string, name: string): Entry => lazy(signature, (x) => over(name, x));
+  /** DuckDB fails on a value that is not finite, where Spark gives NaN. */
+  const spread = (name: string): Entry =>
+    lazy('double -> double', (x) => {
+      const isUndefined = `${over('bool_or', `NOT isfinite(${x})`)} AND ${over('count', x)} > ${Number(name.endsWith('_samp'))}`;
+      return `CASE WHEN ${isUndefined} THEN CAST('NaN' AS DOUBLE) ELSE ${over(name, x, `isfinite(${x})`)} END`;
+    });
   const list = (x: Value, distinct: string): Value =>
     typed(`coalesce(${over('list', `${distinct}${x}`, `${x} IS NOT NULL`)}, [])`, arrayOf(x.type));
 
@@ -75,10 +81,10 @@ export function aggregatesOver(over: Over): Functions {
     ),
     'collect_list array_agg': lazy('any', (x) => list(x, '')),
     collect_set: lazy('any', (x) => list(x, 'DISTINCT ')),
-    'stddev stddev_samp std': plain('double -> double', 'stddev_samp'),
-    stddev_pop: plain('double -> double', 'stddev_pop'),
-    'variance var_samp': plain('double -> double', 'var_samp'),
-    var_pop: plain('double -> double', 'var_pop'),
+    'stddev stddev_samp std': spread('stddev_samp'),
+    stddev_pop: spread('stddev_pop'),
+    'variance var_samp': spread('var_samp'),
+    var_pop: spread('var_pop'),
     'bool_and every': plain('boolean -> boolean', 'bool_and'),
     'bool_or any some': plain('boolean -> boolean', 'bool_or'),
     bit_and: plain('integral -> $1', 'bit_and'),

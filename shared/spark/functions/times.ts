@@ -211,7 +211,7 @@ export const TIMES: Functions = {
     ),
   ],
   date_trunc: fn('const string, timestamp -> timestamp', truncated),
-  timestampadd: TIMESTAMPS.map((type) => fn(`const string, bigint, ${type}`, stepped)),
+  timestampadd: TIMESTAMPS.map((type) => guarded(`const string, bigint, ${type}`, stepped)),
   timestampdiff: fn('const string, timestamp, timestamp -> bigint', stepsBetween),
   'make_timestamp make_timestamp_ltz': making(TIMESTAMP),
   make_timestamp_ntz: making(TIMESTAMP_NTZ),

@@ -1,7 +1,7 @@
 // Spark's CAST in ANSI mode, and TRY_CAST.
 import { quoteName } from '../../sql/quote.ts';
 import { asDecimal } from './coercion.ts';
-import { fromText, plainFloating } from './from-text.ts';
+import { decimalOf, fromText, plainFloating } from './from-text.ts';
 import { refuse } from './refusal.ts';
 import { mapped, share } from './share.ts';
 import { fieldOf, toText, UNIT_SIZES } from './to-text.ts';
@@ -126,7 +126,7 @@ function number(source: Value, to: Type): Conversion {
   if (isFloating(from)) {
     // Spark starts from the double's shortest digits, and makes null of what is not finite.
     const digits = `CAST(CAST(${source} AS DOUBLE) AS VARCHAR)`;
-    if (to.kind === 'decimal') return { attempt: attempt(digits), unless: `(NOT isfinite(${source}))` };
+    if (to.kind === 'decimal') return { attempt: decimalOf(digits, sqlType(to)), unless: `(NOT isfinite(${source}))` };
     const largest =
       to.kind === 'bigint' ? `CASE WHEN ${source} = 9223372036854775808e0 THEN 9223372036854775807 END` : 'NULL';
     return { attempt: `coalesce(${attempt(`trunc(CAST(${source} AS DOUBLE))`)}, ${largest})` };

@@ -85,6 +85,22 @@ export function plainFloating(source: string, name: string): string {
   return `CASE WHEN ${isPlain} THEN TRY_CAST(${source} AS ${name}) END`;
 }
 
+/** More zeros than this put every digit outside any decimal. */
+const MOST_ZEROS = 40;
+
+/** `number` is well formed, or empty. DuckDB cuts its digits to the type before it applies an exponent, so that goes first. */
+export function decimalOf(number: string, name: string): string {
+  return bind(number, (written) => {
+    const parts = `regexp_extract(${written}, '^([+-]?)(\\d*)\\.?(\\d*)[eE](.*)', ['sign', 'whole', 'fraction', 'power'])`;
+    const moved = bind(parts, (of) => {
+      const padded = `'${'0'.repeat(MOST_ZEROS)}' || ${of}['whole'] || ${of}['fraction'] || '${'0'.repeat(MOST_ZEROS)}'`;
+      const point = `greatest(1, ${MOST_ZEROS} + length(${of}['whole']) + TRY_CAST(${of}['power'] AS INTEGER))`;
+      return `${of}['sign'] || left(${padded}, ${point}) || '.' || substr(${padded}, ${point} + 1, ${MOST_ZEROS})`;
+    });
+    return `TRY_CAST(CASE WHEN contains(lower(${written}), 'e') THEN ${moved} ELSE ${written} END AS ${name})`;
+  });
+}
+
 /** Undefined for a type that is not read from text. */
 export function fromText(source: Value, to: Type): string | undefined {
   const name = sqlType(to);
@@ -94,7 +110,7 @@ export function fromText(source: Value, to: Type): string | undefined {
   if (isFloating(to)) return readFloating(source, name);
   switch (to.kind) {
     case 'decimal':
-      return byForm(source, plain('-?\\d+(?:\\.\\d+)?'), trimming(NUMBER));
+      return byForm(source, plain('-?\\d+(?:\\.\\d+)?'), () => decimalOf(trimmed(source, `(${NUMBER})`), name));
     case 'boolean':
       return `list_contains(['t', 'true', 'y', 'yes', '1'], lower(nullif(${trimmed(source, '((?i:t|true|y|yes|1|f|false|n|no|0))')}, '')))`;
     case 'binary':
