@@ -36,12 +36,14 @@ export const plusMonths = (time: Value, months: string | Value): string =>
   onClock(time, (reading) => `add(${reading}, to_months(CAST(${months} AS INTEGER)))`);
 export const plusDays = (date: Value, days: string | Value): string => `add(${date}, CAST(${days} AS INTEGER))`;
 
+/** When that many microseconds have passed. */
+export const after = (time: Value, amount: Value): string =>
+  (time.type.kind === 'timestamp' ? instantAt : readingAt)(`add(${micros(time)}, ${amount})`);
+
 /** Whole days move the calendar, and the rest is time that passes. */
 export function plusMicros(time: Value, amount: Value): string {
-  const isInstant = time.type.kind === 'timestamp';
   const isShort = Math.abs(Number(amount.constant)) < DAY;
-  if (!isInstant || isShort || sessionZone() === UTC)
-    return (isInstant ? instantAt : readingAt)(`add(${micros(time)}, ${amount})`);
+  if (time.type.kind !== 'timestamp' || isShort || sessionZone() === UTC) return after(time, amount);
   const moved = onClock(time, (reading) => readingAt(`add(${micros(reading)}, ${amount} - ${amount} % ${DAY})`));
   return instantAt(`${micros(moved)} + ${amount} % ${DAY}`);
 }

@@ -21,7 +21,7 @@ import {
   type Zone,
 } from '../values/zones.ts';
 import { calendarUnit, dateOf, TIMESTAMPS } from './dates.ts';
-import { localOf, onClock, plusMicros, plusMonths } from './time-arithmetic.ts';
+import { after, localOf, onClock, plusMicros, plusMonths } from './time-arithmetic.ts';
 
 /** The engine puts the batch's time in its place. */
 const NOW = value('now()', TIMESTAMP);
@@ -117,7 +117,7 @@ function unitOf(written: Value): { size: number; inMonths: boolean } {
 function stepped(unit: Value, count: Value, time: Value): Value {
   const { size, inMonths } = unitOf(unit);
   return share([value(`multiply(${count}, ${literal(size, BIGINT)})`, BIGINT)], (amount) =>
-    value(inMonths ? plusMonths(time, amount) : plusMicros(time, amount), time.type),
+    value(inMonths ? plusMonths(time, amount) : (size < DAY ? after : plusMicros)(time, amount), time.type),
   );
 }
 
