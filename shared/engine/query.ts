@@ -106,9 +106,11 @@ export async function compileQuery(
   versions: Record<string, RuleVersion>,
 ): Promise<Query> {
   const dialect = await openDialect(session, written);
-  const pipeline = { ...written, eventTime: dialect.eventTime(written.eventTime) };
-  const compiler = await openCompiler(session, pipeline.params, dialect);
+  const compiler = await openCompiler(session, written.params, dialect);
   const { syntax } = compiler;
+  const untimed = async (): Promise<Readable[]> =>
+    tablesOf(session, await compileInputRelation(compiler, { ...written, eventTime: undefined }, fields, versions));
+  const pipeline = { ...written, eventTime: await dialect.eventTime(written.eventTime, untimed) };
   const input = await compileInputRelation(compiler, pipeline, fields, versions);
   const own = await dialect.query(pipeline.sql, () => tablesOf(session, input), ['sql']);
   await defineFunctions(session, own);

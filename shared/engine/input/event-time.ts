@@ -8,6 +8,7 @@ export { TIME_COLUMN };
 
 export interface EventTime extends RecordExpression {
   options: EventTimeOptions;
+  dropsNulls: boolean;
   windows: Windows | undefined;
   /** Adds `columns` to the records: their time, and what places them in windows. */
   timed(records: string): string;
@@ -52,7 +53,13 @@ export async function compileEventTime(
   const windows = windowsOf(options, timeZone);
   const timed = (records: string): string =>
     `SELECT *, epoch_us(${time.sql}) AS ${TIME_COLUMN} FROM (${records}) input`;
-  const common = { ...time, options, windows, columns: [TIME_COLUMN, ...(windows?.columns ?? [])] };
+  const common = {
+    ...time,
+    options,
+    dropsNulls: compiler.dialect.dropsNullTimes,
+    windows,
+    columns: [TIME_COLUMN, ...(windows?.columns ?? [])],
+  };
   if (!windows) return { ...common, timed, lastEnd: TIME_COLUMN, inWindows: (records) => records };
 
   const asTime = isInstant ? 'make_timestamptz' : 'make_timestamp';

@@ -253,7 +253,7 @@ function exclusionsOf(
       when: `${TIME_COLUMN} IS NULL`,
       cause: "'eventTime.column is null'",
       stage: 'sql',
-      deadLetter: true,
+      deadLetter: !eventTime.dropsNulls,
     });
   }
   if (eventTime && lateness && batch.watermarks) {

@@ -21,7 +21,9 @@ export interface Dialect {
   /** Of a dialect that cannot be translated without columns: the checks that need none. */
   checkAll?(pipeline: Pipeline): void;
   /** The pipeline's `eventTime`, with the windows that its SQL asks for. */
-  eventTime(given: Pipeline['eventTime']): Pipeline['eventTime'];
+  eventTime(given: Pipeline['eventTime'], tables: () => Promise<Readable[]>): Promise<Pipeline['eventTime']>;
+  /** Whether a record with no event time is dropped, as by Spark's window(...), and not a dead letter. */
+  dropsNullTimes: boolean;
   query(written: string, tables: () => Promise<Readable[]>, path: OptionPath): Promise<string>;
   /** SQL over one row of the query `rows`, which it may call `table`. */
   expression(written: string, over: { rows: string; table: string }, path: OptionPath, role: Role): Promise<string>;
@@ -31,7 +33,8 @@ export interface Dialect {
 export type DialectOptions = Pick<Pipeline, 'dialect' | 'timeZone' | 'params' | 'sql' | 'eventTime'>;
 
 export const DUCKDB: Dialect = {
-  eventTime: (given) => given,
+  eventTime: async (given) => given,
+  dropsNullTimes: false,
   query: async (written) => written,
   expression: async (written) => written,
   failureCases,

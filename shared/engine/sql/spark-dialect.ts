@@ -12,12 +12,14 @@ import {
 import { dataTypeOf, sqlTypeOf } from '../../sql/duckdb-types.ts';
 import type { Column, SqlSession } from '../../sql/sql-session.ts';
 import { type OptionPath, PipelineError } from '../../support/errors.ts';
-import type { Dialect, DialectOptions } from './dialect.ts';
+import type { Dialect, DialectOptions, Readable } from './dialect.ts';
 import { sparkFailureCases } from './spark-causes.ts';
 
 const OWN_COLUMN = /^__(row|plain_.*|found_.*|hit_.*)$/;
 const spelling = (type: string): string =>
   type.replaceAll('TIMESTAMP WITH TIME ZONE', 'TIMESTAMPTZ').replace(/["\s]/g, '');
+
+const squeezed = (written: string): string => written.replace(/[\s`]/g, '').toLowerCase();
 
 function storedOf(columns: readonly Column[]): Stored[] {
   return columns
@@ -29,29 +31,40 @@ function storedOf(columns: readonly Column[]): Stored[] {
 }
 
 /** Lays a refusal at its line of the option. */
-function reading<Result>(written: string, path: OptionPath, translate: () => Result, advice = ''): Result {
+function reading<Result>(written: string, path: OptionPath, translate: () => Result): Result {
   try {
     return translate();
   } catch (cause) {
     if (!(cause instanceof Refusal)) throw cause;
     const line = cause.at === undefined ? [] : [written.slice(0, cause.at).split('\n').length - 1];
-    throw new PipelineError(
-      [...path, ...line],
-      `${formatPath(path)}: ${cause.message.replace(/(?<![.?])$/, '.')}${advice}`,
-      {
-        cause,
-      },
-    );
+    throw new PipelineError([...path, ...line], `${formatPath(path)}: ${cause.message.replace(/(?<![.?])$/, '.')}`, {
+      cause,
+    });
   }
 }
 
 export function sparkDialect(session: SqlSession, { timeZone, params, sql, eventTime }: DialectOptions): Dialect {
   const settings = { timeZone, params };
-  const asked = reading(sql, ['sql'], () => windowsIn(sql, settings));
-  const windows = asked && { ...asked, column: eventTime?.column ?? asked.column };
+  const windows = reading(sql, ['sql'], () => windowsIn(sql, settings));
+  /** The SQL of the time in window(...), which may be computed in a subquery. */
+  let windowTime: string | undefined;
   const described = new Map<string, Stored[]>();
 
+  function translated(written: string, readable: Readable[], path: OptionPath): ReturnType<typeof translateQuery> {
+    const tables = readable.map(({ columns, hidden = [], ...table }) => ({
+      ...table,
+      columns: storedOf(columns).map((column) => ({ ...column, hidden: hidden.includes(column.name) })),
+    }));
+    return reading(written, path, () => translateQuery(written, tables, settings));
+  }
+
+  async function defined(own: string): Promise<string> {
+    await defineScripts(session, own);
+    return own;
+  }
+
   return {
+    dropsNullTimes: windows !== undefined,
     failureCases: sparkFailureCases,
     checkAll({ rules, sinks }) {
       function check(form: 'query' | 'expression', path: OptionPath, texts: string | readonly string[] = []): void {
@@ -63,54 +76,41 @@ export function sparkDialect(session: SqlSession, { timeZone, params, sql, event
       for (const { name, table } of rules)
         for (const key of ['match', 'checks'] as const) check('expression', ['rules', name, key], table[key]);
     },
-    eventTime(given) {
+    async eventTime(given, readable) {
       if (!windows) return given;
       const {
         window = windows.window,
         slide = given?.window ?? windows.slide,
         startTime = windows.startTime,
       } = given ?? {};
-      if (window !== windows.window || slide !== windows.slide || startTime !== windows.startTime)
-        throw new PipelineError(
-          ['eventTime', 'window'],
-          'eventTime has other windows than window(...) in sql. Leave window, slide and startTime out of eventTime.',
-        );
-      return { onLate: 'drop', ...given, ...windows };
+      if (window !== windows.window || slide !== windows.slide || startTime !== windows.startTime) {
+        const message =
+          'eventTime has other windows than window(...) in sql. Leave window, slide and startTime out of eventTime.';
+        throw new PipelineError(['eventTime', 'window'], message);
+      }
+      windowTime = translated(sql, await readable(), ['sql']).time?.sql;
+      return { onLate: 'drop', ...windows, ...given, window, slide, startTime };
     },
     async query(written, readable, path) {
-      const own = written === sql ? windows : undefined;
-      const tables = (await readable()).map(({ name, columns, streams, hidden = [] }) => ({
-        name,
-        streams,
-        columns: storedOf(columns).map((column) => ({
-          ...column,
-          hidden: hidden.includes(column.name),
-          carried: Boolean(own && streams) && /^window_(start|end)$/.test(column.name),
-        })),
-      }));
-      const translated = reading(written, path, () => translateQuery(written, tables, settings, own));
-      await defineScripts(session, translated.sql);
-      return translated.sql;
+      return defined(translated(written, await readable(), path).sql);
     },
     async expression(written, { rows, table }, path, role) {
+      const traced = role === 'time' ? windowTime : undefined;
+      if (traced && squeezed(written) === squeezed(windows?.column ?? '')) return defined(traced);
+
       const columns =
         described.get(rows) ?? storedOf(await session.columns(rows)).map((column) => ({ ...column, table }));
       described.set(rows, columns);
       const translate = role === 'time' ? translateTime : translateExpression;
-      const attempt = (): { sql: string } =>
-        translate(written, columns, role === 'condition' ? { timeZone } : settings);
-      // Without eventTime, the time is that of window(...), which may be a column of a subquery.
-      const translated =
-        role === 'time' && !eventTime
-          ? reading(
-              '',
-              ['sql'],
-              attempt,
-              ' If window(...) has its time from a subquery, set eventTime.column to the same over the columns of input.',
-            )
-          : reading(written, path, attempt);
-      await defineScripts(session, translated.sql);
-      return translated.sql;
+      const own = reading(written, path, () =>
+        translate(written, columns, role === 'condition' ? { timeZone } : settings),
+      );
+      if (traced && own.sql !== traced)
+        throw new PipelineError(
+          path,
+          `eventTime.column must be the time of window(...) in sql. Set it to ${windows?.column}.`,
+        );
+      return defined(own.sql);
     },
   };
 }

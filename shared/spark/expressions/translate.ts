@@ -1,5 +1,5 @@
 // From an expression's tree to a typed piece of DuckDB's SQL.
-import { nearest } from '../../support/nearest.ts';
+import { likelyMeant } from '../../support/nearest.ts';
 import { aggregatesOver } from '../functions/aggregates.ts';
 import { explicitCast } from '../functions/conditionals.ts';
 import { GENERATORS } from '../functions/generators.ts';
@@ -28,8 +28,8 @@ function unknownFunction(name: string): never {
   if (GENERATOR_ENTRIES.has(name))
     refuse(`${name} gives several rows, so it stands alone in a select list, or in LATERAL VIEW`);
   if (name === 'window') refuse('window(...) is supported in the GROUP BY of a query over input');
-  const like = nearest(name, [...FUNCTIONS.keys(), ...AGGREGATE_NAMES]);
-  return refuse(`The function ${name} is not supported in dialect spark. The nearest that is: ${like}`);
+  const like = likelyMeant(name, [...FUNCTIONS.keys(), ...AGGREGATE_NAMES]);
+  return refuse(`The function ${name} is not supported in dialect spark${like ? `. Did you mean ${like}?` : ''}`);
 }
 
 /** What can be told of a call without the types of its arguments. */

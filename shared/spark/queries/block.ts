@@ -57,8 +57,8 @@ export interface Context {
   alias: ReturnType<typeof namer>;
   /** A WITH entry is translated anew wherever it is read. */
   tables: ReadonlyMap<string, (alias: string) => Block>;
-  /** What the engine makes its windows of, if the query has window(...). */
-  eventTime?: WindowSpec & { time: Value };
+  /** If the query has window(...). `time` is filled in once that is reached. */
+  windows?: WindowSpec & { time?: Value };
   /** A scope over these columns, in which subqueries and the names of enclosing queries work. */
   scope(columns: Column[]): Scope;
 }

@@ -10,15 +10,14 @@ import {
 import { aggregatesOver, type Over } from '../functions/aggregates.ts';
 import { mustBeOrdered } from '../functions/comparisons.ts';
 import { type Call, conjunctsOf, contains, type Expression, type Ordering, type Select } from '../syntax/tree.ts';
-import { cast } from '../values/cast.ts';
 import { apply, byName } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
-import { INT, structOf } from '../values/types.ts';
+import { INT, structOf, typeName } from '../values/types.ts';
 import { canFail, type Value, value } from '../values/value.ts';
 import { type Block, type Context, columnsAt, madeIn } from './block.ts';
 import { nameOf } from './names.ts';
 import { asKey, bare, itemsOf, orderClause, ordinalOf } from './select-list.ts';
-import { boundOf, isWindow, specOf, type Window } from './windows.ts';
+import { asTime, boundOf, isWindow, specOf, type Window } from './windows.ts';
 
 export const isAggregate = (node: Expression): node is Expression & Call =>
   node.kind === 'call' && AGGREGATE_NAMES.has(node.name);
@@ -41,29 +40,33 @@ function translateAggregate(node: Expression & Call, rows: Scope): Value {
   return value(result.sql, result.type);
 }
 
-/** The engine's window, which the call must describe. */
+/** The engine makes the windows before the query runs, so their time is traced back to the record. */
 function windowOf(node: Expression & Call, source: Block, context: Context): Window {
-  const bounds = source.columns.filter(({ carried }) => carried).map((column) => column.value);
-  const [start, end] = bounds;
   const [time] = node.args;
-  const { eventTime } = context;
-  if (!start || !end || !time || !eventTime)
+  const { windows } = context;
+  const carried = source.columns.filter((column) => column.carried);
+  if (!time || !windows || carried.length === 0)
     refuse('window(...) is supported over input, and not over a UNION or a rule table', node.at);
-  const { window, slide, startTime } = specOf(node);
-  if (window !== eventTime.window || slide !== eventTime.slide || startTime !== eventTime.startTime)
-    refuse('window: A query has one kind of window, and this differs from another', node.at);
   const own = located(
     node.at,
-    () => cast(translate(time, context.scope(columnsAt(source.columns, 'record'))), start.type),
+    () => asTime(translate(time, context.scope(columnsAt(source.columns, 'record')))),
     'window',
   );
-  if (own.sql !== eventTime.time.sql)
-    refuse(
-      `window: Its time must be the event time, which is ${eventTime.column}. Set eventTime.column to the same expression, over the columns of input`,
-      node.at,
-    );
-  const type = structOf(['start', 'end'].map((name) => ({ name, type: start.type })));
-  return { whole: value(`struct_pack("start" := ${start}, "end" := ${end})`, type), bounds };
+  if (!own.type.kind.startsWith('timestamp'))
+    refuse(`window: Its time is ${typeName(own.type)}, and must be a timestamp`, node.at);
+  const { window, slide, startTime } = specOf(node);
+  windows.time ??= own;
+  if (
+    window !== windows.window ||
+    slide !== windows.slide ||
+    startTime !== windows.startTime ||
+    own.sql !== windows.time.sql
+  )
+    refuse('window: A query has one kind of window, and this differs from another', node.at);
+
+  const bounds = carried.map((column) => value(column.value.sql, own.type));
+  const type = structOf(['start', 'end'].map((name) => ({ name, type: own.type })));
+  return { whole: value(`struct_pack("start" := ${bounds[0]}, "end" := ${bounds[1]})`, type), bounds };
 }
 
 /** A position or an alias stands for that item of the select list. */

@@ -171,7 +171,7 @@ function translateBlock({ with: entries, body, orderBy, limit }: Query, outer: C
 }
 
 /** The block of the outermost query, with the columns that it gives. */
-export function translateRoot(query: Query, tables: readonly Table[], eventTime: Context['eventTime']): Block {
+export function translateRoot(query: Query, tables: readonly Table[], windows: Context['windows']): Block {
   const alias = tableNamer();
   const open = (table: Table) => (wanted: string) => {
     const name = alias(wanted);
@@ -179,7 +179,7 @@ export function translateRoot(query: Query, tables: readonly Table[], eventTime:
   };
   const block = translateBlock(
     query,
-    contextOf({ alias, eventTime, tables: new Map(tables.map((table) => [table.name.toLowerCase(), open(table)])) }),
+    contextOf({ alias, windows, tables: new Map(tables.map((table) => [table.name.toLowerCase(), open(table)])) }),
   );
   return { ...block, columns: shown(block) };
 }

@@ -3,7 +3,9 @@ import { findColumn, type Scope } from '../expressions/scope.ts';
 import { located, translate } from '../expressions/translate.ts';
 import { parseInterval } from '../syntax/literals.ts';
 import type { Call, Expression } from '../syntax/tree.ts';
+import { cast } from '../values/cast.ts';
 import { refuse } from '../values/refusal.ts';
+import { TIMESTAMP } from '../values/types.ts';
 import { textOf, type Value } from '../values/value.ts';
 
 /** As `eventTime` has them: SQL, and milliseconds. */
@@ -19,6 +21,9 @@ export interface Window {
   whole: Value;
   bounds: Value[];
 }
+
+/** Text and dates are taken as timestamps. */
+export const asTime = (time: Value): Value => (/^(string|date)$/.test(time.type.kind) ? cast(time, TIMESTAMP) : time);
 
 export const isWindow = (node: Expression): node is Expression & Call => node.kind === 'call' && node.name === 'window';
 

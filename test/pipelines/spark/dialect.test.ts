@@ -116,6 +116,19 @@ test('window(...) closes with the watermark, and its bounds identify a group', a
   ]);
 });
 
+test('the time of window(...) may come from a subquery, and a record without one is dropped', async () => {
+  const sql = `WITH parsed AS (SELECT from_json(s, 'sent STRING, v INT') AS e FROM input), flat AS (SELECT to_timestamp(e.sent) AS time, e.v FROM parsed)
+    SELECT window.end, sum(v) AS v FROM flat GROUP BY window(time, '1 minute')`;
+  const job = sparkJob({ sql, eventTime: { column: 'time', watermark: '0s' } });
+  const event = (sent, v) => ({ s: JSON.stringify({ sent: `2026-01-05 ${sent}`, v }) });
+  await job
+    .send(event('08:00:01', 1), { s: '{}' }, event('08:00:59', 2), event('25:00', 4), event('08:01:00', 8))
+    .run();
+  expect(job.rows).toEqual([{ end: new Date('2026-01-05T08:01:00Z'), v: 3n }]);
+  expect(await causesOf(job)).toEqual([expect.stringContaining("'2026-01-05 25:00' cannot be cast to TIMESTAMP")]);
+  await expect(job.change({ eventTime: { column: 'at', watermark: '0s' } }).run()).rejects.toThrow('Set it to time');
+});
+
 test('a change of dialect applies from the next batch, and keeps the state that both compute alike', async () => {
   const job = createJob({
     source,
@@ -160,12 +173,7 @@ test.each([
   ['SELECT s, count(*) AS c FROM input GROUP BY n', 'GROUP BY clause'],
   ["SELECT window(at, '1 hour') AS w FROM input", 'window(...) is supported in the GROUP BY', 0],
   ["SELECT count(*) AS c FROM input GROUP BY window(at, '1 month')", 'not in months', 0],
-  [
-    "SELECT count(*) AS c FROM (SELECT at + INTERVAL 1 DAY AS at FROM input) GROUP BY window(at, '1 day')",
-    'Its time must be the event time',
-    0,
-  ],
-  ["SELECT count(*) AS c FROM (SELECT at AS t FROM input) GROUP BY window(t, '1 day')", 'set eventTime.column'],
+  ["SELECT count(*) AS c FROM input GROUP BY window(n, '1 day')", 'must be a timestamp', 0],
   [`SELECT ${'('.repeat(5000)}1${')'.repeat(5000)} AS x FROM input`, 'nested more than 100 deep', 0],
 ])('refuses query %#', async (sql, message, line) => {
   const error = await sparkJob({ sql })

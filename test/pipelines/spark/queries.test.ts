@@ -46,7 +46,6 @@ async function answerOf(sql, outputMode) {
     timeZone: TIME_ZONE,
     plugins: [{ sinks: [collect] }],
     source: { schema: SCHEMA, perBatch: outputMode === 'complete' ? 3 : 5 },
-    eventTime: sql.includes('at AS time') ? { column: 'at' } : undefined,
     rules: sql.includes('shops') ? { shops: listRules(SHOPS.rows, { columns, ttl: '1h' }) } : {},
     sql,
     outputMode,
