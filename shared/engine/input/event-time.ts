@@ -27,6 +27,8 @@ const ZONELESS = [
   DuckDBTypeId.DATE,
 ];
 
+const LONG_SQL = 500;
+
 const MAKE_INSTANT =
   'Use timestamp_millis(x) for milliseconds, timestamp_seconds(x) for seconds, or CAST(x AS TIMESTAMPTZ) for text.';
 
@@ -51,8 +53,10 @@ export async function compileEventTime(
   }
 
   const windows = windowsOf(options, timeZone);
+  // OFFSET keeps the optimizer from copying a long computation into each filter on its result.
+  const barrier = time.sql.length > LONG_SQL ? 'OFFSET 0' : '';
   const timed = (records: string): string =>
-    `SELECT *, epoch_us(${time.sql}) AS ${TIME_COLUMN} FROM (${records}) input`;
+    `SELECT *, epoch_us(${time.sql}) AS ${TIME_COLUMN} FROM (${records}) input ${barrier}`;
   const common = {
     ...time,
     options,

@@ -137,8 +137,8 @@ export function seal(inner: Block, { alias }: Context, sharesFilters = false): B
         inner,
         inner.columns.filter(isNeeded).map((column) => `${column.value} AS ${names.get(column)}`),
       );
-      // DuckDB would merge the filters inside with those above, and try them in any order.
-      const isBarred = !sharesFilters && !inner.tail && inner.filters.length > 0 && canFail({ sql: above });
+      // DuckDB would move the filters above inside, try them in any order, and compute their columns again.
+      const isBarred = !sharesFilters && !inner.tail && canFail({ sql: inner.filters.length > 0 ? sql + above : sql });
       return `(${sql}${isBarred ? ' OFFSET 0' : ''}) AS ${table}`;
     },
     filters,

@@ -4,7 +4,7 @@ import { sameName } from '../expressions/scope.ts';
 import { translateCondition } from '../expressions/translate.ts';
 import { contains, type Expression } from '../syntax/tree.ts';
 import { unlessRefused } from '../values/refusal.ts';
-import { canFail, isVolatile, type Value } from '../values/value.ts';
+import { canFail, failuresIn, isVolatile, type Value } from '../values/value.ts';
 import { type Block, type Context, columnsAt, type Output, seal } from './block.ts';
 
 /** Past these sizes, folding would make SQL that grows with each step, or is too deep for DuckDB. */
@@ -19,9 +19,10 @@ export function filtered(source: Block, condition: Expression, context: Context)
   }
   const written = translateCondition(condition, context.scope(source.columns));
   const goesDown = !canFail(written) && !isVolatile(written) && !written.sql.includes('(SELECT ');
-  for (const filters of [...(goesDown ? (source.below ?? []) : []), source.group?.having ?? source.filters]) {
+  const own = source.group?.having ?? source.filters;
+  for (const filters of [...(goesDown ? (source.below ?? []) : []), own]) {
     const lower = among(filters);
-    if (!lower) continue;
+    if (!lower || (filters !== own && canFail(lower))) continue;
     filters.push(lower);
     return source;
   }
@@ -54,4 +55,17 @@ export function computedOnce(source: Block, items: readonly Expression[], contex
     return /\w\(/.test(sql.replaceAll('struct_extract(', '')) && usesOf(column, items, source) > (isHeavy ? 0 : 1);
   };
   return source.columns.some(isRepeated) ? seal(source, context, true) : source;
+}
+
+const PARSES = /\bspark_from_json\(/g;
+
+/**
+ * Spark would parse JSON again for each filter on it. That is slow here, and has no other effect unless a column beside
+ * it can fail. from_json's own SQL has one place that can, which no ordinary text reaches.
+ */
+export function parsedOnce(source: Block, readers: readonly Expression[], context: Context): Block {
+  const parsesIn = ({ value }: Output): number => value.sql.match(PARSES)?.length ?? 0;
+  const isSafe = source.columns.every((column) => failuresIn(column.value) <= parsesIn(column));
+  const repeats = source.columns.some((column) => parsesIn(column) > 0 && usesOf(column, readers, source) > 1);
+  return isSafe && repeats && !source.group ? seal(source, context) : source;
 }

@@ -3,7 +3,7 @@ import { conjunctsOf, contains, type Expression, type Ordering, type Select } fr
 import { BOOLEAN } from '../values/types.ts';
 import { isVolatile, value } from '../values/value.ts';
 import { type Block, type Context, seal } from './block.ts';
-import { computedOnce, filtered } from './folding.ts';
+import { computedOnce, filtered, parsedOnce } from './folding.ts';
 import { aggregate, isAggregate } from './grouping.ts';
 import { generate, isGenerator } from './lateral.ts';
 import { bare, project } from './select-list.ts';
@@ -36,7 +36,9 @@ export function translateSelect(select: Select, orderBy: readonly Ordering[], fr
   const folds = from.group && from.streams && !aggregates && !generates;
   const isClosed =
     from.distinct || from.tail || (from.group && !folds) || from.columns.some((column) => isVolatile(column.value));
-  let source = isClosed ? seal(from, context) : from;
+  let source = isClosed
+    ? seal(from, context)
+    : parsedOnce(from, [...select.items, ...conjunctsOf(select.where)], context);
 
   // It stays an aggregate, whichever of its columns are left out.
   if (source.group?.keys.length === 0) source.group.having.push(value('count(*) >= 0', BOOLEAN));

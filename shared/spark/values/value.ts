@@ -99,6 +99,9 @@ export function fail(type: Type, ...cause: (string | Value)[]): string {
 
 const FAILS = new RegExp(`${FAILURE_MARK}|\\b(${Object.keys(CHECKED_CALLS).join('|')})\\(`);
 
+/** How many places in it may fail. */
+export const failuresIn = ({ sql }: Value): number => sql.match(new RegExp(FAILS, 'g'))?.length ?? 0;
+
 /** It errs towards yes. */
 export const canFail = ({ sql }: Pick<Value, 'sql'>): boolean => FAILS.test(sql);
 
