@@ -1,7 +1,7 @@
 // `dialect: spark` in each place that has SQL, and what becomes of the records on which Spark would fail.
 import { describe, expect, test } from 'vitest';
 import { check } from '../../../cli/verbs/check.ts';
-import { foreachBatch } from '../../../index.ts';
+import { defineSink, foreachBatch, z } from '../../../index.ts';
 import { createJob, listRules } from '../../support/job.ts';
 
 const source = { schema: 'id INT, s STRING, n INT, ns ARRAY<INT>, at TIMESTAMP' };
@@ -96,7 +96,7 @@ test('match, checks, conditions, eventTime, parameters and the SQL of a sink fol
   }
 });
 
-test('window(...) closes with the watermark, and its bounds identify a group', async () => {
+test('window(...) closes with the watermark', async () => {
   const job = sparkJob({
     timeZone: 'America/New_York',
     params: { size: '1 hour', floor: 0 },
@@ -127,6 +127,31 @@ test('the time of window(...) may come from a subquery, and a record without one
   expect(job.rows).toEqual([{ end: new Date('2026-01-05T08:01:00Z'), v: 3n }]);
   expect(await causesOf(job)).toEqual([expect.stringContaining("'2026-01-05 25:00' cannot be cast to TIMESTAMP")]);
   await expect(job.change({ eventTime: { column: 'at', watermark: '0s' } }).run()).rejects.toThrow('Set it to time');
+});
+
+test.each([
+  "SELECT window.start, s, count(*) AS c FROM input GROUP BY window(at, '1 hour'), s",
+  "SELECT w.start, s, c FROM (SELECT window AS w, s, count(*) AS c FROM input GROUP BY window(at, '1 hour'), s)",
+])('a sink that upserts is told the key of a group: %s', async (sql) => {
+  let key = [];
+  const open = (_, { groupKey }) => {
+    key = groupKey;
+    return { async write() {} };
+  };
+  const plugins = [
+    { sinks: [defineSink({ name: 'keyed', description: 'Notes the key.', options: z.object({}), open })] },
+  ];
+  await sparkJob({ sql, plugins, outputMode: 'update', sink: { format: 'keyed' } }).verb(check);
+  expect(key).toEqual(['start', 's']);
+});
+
+test('a failure over a finished group stops the pipeline, which goes on with its state once the SQL is mended', async () => {
+  const job = sparkJob({ outputMode: 'complete', sql: 'SELECT sum(id) / sum(n) AS share FROM input' });
+  await job.send({ id: 1, n: 1 }).run();
+  await expect(job.send({ id: 2, n: -1 }).run()).rejects.toThrow('DIVIDE_BY_ZERO: 3.0 / 0. try_divide');
+  job.change({ sql: 'SELECT try_divide(sum(id), sum(n)) AS share FROM input' });
+  await job.send({ id: 3, n: 2 }).run();
+  expect(job.rows.at(-1)).toEqual({ share: 3 });
 });
 
 test('a change of dialect applies from the next batch, and keeps the state that both compute alike', async () => {
