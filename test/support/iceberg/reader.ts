@@ -1,4 +1,5 @@
 // Reads a local Iceberg table with avsc and DuckDB, and with none of the sink's code. It knows no delete files.
+import { accessSync } from 'node:fs';
 import { DuckDBInstance } from '@duckdb/node-api';
 import avsc from 'avsc';
 import { isSafeNumber, parse } from 'lossless-json';
@@ -20,6 +21,8 @@ export const parseMetadata = (text) => parse(text, null, (digits) => (isSafeNumb
 export const localPath = (path) => path.replace(/^file:(\/\/)?/, '');
 
 export async function readAvro(path) {
+  // The decoder would wait for ever on a missing file.
+  accessSync(localPath(path));
   const parseHook = (schema) => avsc.Type.forSchema(schema, { registry: { long: bigLong } });
   const records = [];
   for await (const record of avsc.createFileDecoder(localPath(path), { parseHook })) records.push(record);

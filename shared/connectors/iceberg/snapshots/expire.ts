@@ -37,13 +37,14 @@ export async function expireSnapshots(table: Table, retention: Retention, now: n
 }
 
 async function unusedManifests({ metadata: { snapshots }, store }: Table, gone: Snapshot[]): Promise<string[]> {
+  // A snapshot has a manifest because it added it, or its parent had it. So it is still in use only if the
+  // snapshot that added it stays, or one whose parent has expired has it.
+  const ids = new Set<Long | undefined>(snapshots.map((snapshot) => snapshot['snapshot-id']));
   const unused = new Map<string, Manifest>();
   await inParallel(gone, READS_AT_ONCE, async (snapshot) => {
     for (const each of await readManifestList(store, snapshot))
-      if (isOwnManifest(each)) unused.set(each.manifest_path, each);
+      if (isOwnManifest(each) && !ids.has(each.added_snapshot_id)) unused.set(each.manifest_path, each);
   });
-  // A snapshot has an old manifest only if its parent had it, so those whose parent has expired speak for all.
-  const ids = new Set<Long | undefined>(snapshots.map((snapshot) => snapshot['snapshot-id']));
   const sequenceOf = (snapshot: Snapshot): number => snapshot['sequence-number'] ?? 0;
   const firsts = snapshots.filter((snapshot) => !ids.has(snapshot['parent-snapshot-id']));
   for (const snapshot of firsts.sort((a, b) => sequenceOf(b) - sequenceOf(a))) {

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CreateTableCommand, GetTableCommand, GlueClient } from '@aws-sdk/client-glue';
 import { expect, test } from 'vitest';
@@ -75,6 +75,18 @@ test('merging and expiry leave every row, and no metadata file that is not in us
   const stored = readdirSync(join(location, 'metadata')).map((name) => join(location, 'metadata', name));
   expect(new Set(stored.filter((path) => path.endsWith('.avro')))).toEqual(new Set(used));
   expect(stored.filter((path) => path.endsWith('.json'))).toHaveLength(3);
+});
+
+test('snapshots that stay, one after another, keep the manifests that they added', async () => {
+  const { sink, entry, metadata } = newTable();
+  const job = await icebergJob({ ...sink, retainSnapshots: 1 }, { source: { perBatch: 1 } }).add(3);
+  const branch = `"refs":{"trial":{"type":"branch","snapshot-id":${(await metadata())['current-snapshot-id']}},`;
+  const path = (await entry()).Parameters.metadata_location;
+  writeFileSync(path, readFileSync(path, 'utf8').replace('"refs":{', branch));
+  await job.add(6);
+  const table = await metadata();
+  const files = await Promise.all(table.snapshots.map(entriesOf));
+  expect(files.map(({ length }) => length)).toEqual([1, 2, 3, 9]);
 });
 
 test('a table that cannot be written stops the pipeline with the way out', async () => {
