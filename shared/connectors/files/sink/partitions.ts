@@ -39,7 +39,7 @@ export function keyText({ name, type }: Column): string {
   const { kind } = dataTypeOf(type);
   const text = `CAST(${kind === 'timestamp' ? `CAST(${quoteName(name)} AS TIMESTAMP)` : quoteName(name)} AS VARCHAR)`;
   if (kind === 'double' || kind === 'float') return `replace(replace(${text}, 'nan', 'NaN'), 'inf', 'Infinity')`;
-  return `nullif(${text}, '')`;
+  return `nullif(${text} COLLATE "C", '')`;
 }
 
 /** The folders for these values of the keys. Each holds `=` and no slash, so none is `..` or leads elsewhere. */

@@ -135,9 +135,19 @@ function holdersOfNames(schemas: Schema[]): Map<string, number> {
   return holders;
 }
 
+/** Where DuckDB's name for a type is none in Spark's SQL, or that of another. */
+const CASTS: Record<string, string> = {
+  string: 'STRING',
+  uuid: 'STRING',
+  time: 'STRING',
+  binary: 'BINARY',
+  timestamp: 'TIMESTAMP (with dialect: spark, TIMESTAMP_NTZ)',
+  timestamptz: 'TIMESTAMPTZ (with dialect: spark, TIMESTAMP)',
+};
+
 function mismatch(path: string, from: DataType, type: Type, label: string): MillraceError {
   const name = typeof type === 'string' ? type : type.type;
-  const cast = sqlNameOf(name);
+  const cast = CASTS[name] ?? sqlNameOf(name);
   const fix =
     cast || typeof type !== 'string'
       ? `In sql, ${cast ? `cast it to ${cast}` : `make it a ${name}`} or give it a new name.`

@@ -33,7 +33,7 @@ export function transformOf(transform: string, source: string): Transform | unde
     return { type: 'date', key: (value) => (isInstant ? steps(value, MICROS.day) : own(value)) };
   if (name === 'hour' && isInstant) return { type: 'int', key: (value) => steps(value, MICROS.hour) };
   if (name === 'truncate' && width > 0) {
-    if (source === 'string') return { type: source, key: (value) => `left(${value}, ${width})` };
+    if (source === 'string') return { type: source, key: (value) => `left(${own(value)}, ${width})` };
     if (source === 'binary') return { type: source, key: (value) => `left(${own(value)}, ${2 * width})` };
     if (source !== 'int' && source !== 'long' && !isDecimal) return undefined;
     return { type: source, key: (value) => roundedDown(`${own(value)}::HUGEINT`, width) };
@@ -41,7 +41,7 @@ export function transformOf(transform: string, source: string): Transform | unde
   if (name !== 'bucket' || !(width > 0) || /^(boolean|float|double)$/.test(source)) return undefined;
   function hash(value: string): string {
     if (COUNTED.test(source)) return hashOfLong(own(value));
-    if (!isDecimal) return hashOfHex(source === 'string' ? `hex(${value})` : own(value));
+    if (!isDecimal) return hashOfHex(source === 'string' ? `hex(${own(value)})` : own(value));
     // The fewest bytes that keep the sign.
     return hashOfHex(
       `regexp_replace(lpad(hex(${own(value)}), 32, '0'), '^(?:00)+([0-7])|^(?:FF)+([89A-F])', '\\1\\2')`,
@@ -59,6 +59,7 @@ function keyOf(value: string, type: string): string {
   if (decimalOf(type)) return `replace(${value}::VARCHAR, '.', '')::HUGEINT`;
   if (type === 'date') return `CASE WHEN isfinite(${value}) THEN ${value} - DATE '1970-01-01' END`;
   if (type.startsWith('time')) return `epoch_us(${value})`;
+  if (type === 'string') return `(${value} COLLATE "C")`;
   if (type === 'binary') return `hex(${value})`;
   if (type === 'uuid') return `replace(${value}::VARCHAR, '-', '')`;
   // As text, zero and minus zero stay apart.

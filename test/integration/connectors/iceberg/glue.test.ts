@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { CreateTableCommand, GetTableCommand, GlueClient } from '@aws-sdk/client-glue';
 import { expect, test } from 'vitest';
 import { conforms, icebergJob, idsFrom, idsIn } from '../../../support/iceberg/job.ts';
-import { entriesOf, manifestsOf, parseMetadata, snapshotOf } from '../../../support/iceberg/reader.ts';
+import { entriesOf, manifestsOf, parseMetadata, queryFiles, snapshotOf } from '../../../support/iceberg/reader.ts';
 import { uniqueName } from '../../../support/services.ts';
 import { tempFolder } from '../../../support/temp-folder.ts';
 
@@ -87,6 +87,29 @@ test('snapshots that stay, one after another, keep the manifests that they added
   const table = await metadata();
   const files = await Promise.all(table.snapshots.map(entriesOf));
   expect(files.map(({ length }) => length)).toEqual([1, 2, 3, 9]);
+});
+
+test.each(['name', 'truncate(1, name)'])('texts that a collation takes for equal part ways by %s', async (term) => {
+  const { sink, metadata } = newTable();
+  const sql = "SELECT id, ['a', 'A'][id % 2 + 1] COLLATE NOCASE AS name FROM input";
+  await icebergJob({ ...sink, partitionBy: term }, { sql }).add(4);
+  const found = {};
+  for (const { data_file } of await entriesOf(snapshotOf(await metadata()))) {
+    const rows = await queryFiles([data_file.file_path], 'name');
+    found[Object.values(data_file.partition)[0]] = rows.map(({ name }) => name).join('');
+  }
+  expect(found).toEqual({ a: 'aa', A: 'AA' });
+});
+
+test("the cast that a mismatch names fits Spark's dialect too", async () => {
+  const { sink, metadata } = newTable();
+  const as = (type) => ({ sql: `SELECT id, CAST('2026-01-01' AS ${type}) AS seen FROM input` });
+  const settings = { dialect: 'spark', timeZone: 'Asia/Tokyo' };
+  await icebergJob(sink, { ...settings, ...as('TIMESTAMP_NTZ') }).add(1);
+  const job = icebergJob(sink, { ...settings, ...as('TIMESTAMP') });
+  await expect(job.add(1)).rejects.toThrow('(with dialect: spark, TIMESTAMP_NTZ)');
+  await job.change(as('TIMESTAMP_NTZ')).run();
+  expect(await idsIn(await metadata())).toEqual([0, 0]);
 });
 
 test('a table that cannot be written stops the pipeline with the way out', async () => {

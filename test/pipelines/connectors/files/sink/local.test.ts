@@ -73,6 +73,14 @@ test.each([
   expect(await job.deadLetters()).toMatchObject([{ stage: 'sql' }]);
 });
 
+test('texts that a collation takes for equal have a folder each', async () => {
+  const sql = 'SELECT id, v COLLATE NOCASE AS v FROM input';
+  const job = sinkJob('id INT, v STRING', { format: 'json', partitionBy: 'v' }, { sql });
+  await job.send({ id: 1, v: 'a' }, { id: 2, v: 'A' }).run();
+  const held = filesUnder(job.out).map((name) => `${dirname(name)} ${fs.readFileSync(join(job.out, name))}`);
+  expect(held.sort()).toEqual(['v=A {"id":2}\n', 'v=a {"id":1}\n']);
+});
+
 test('flushes each folder from the new file up to one that was there', async () => {
   const top = tempFolder();
   const job = sinkJob('id INT, a INT, b INT', { format: 'json', path: join(top, 'new/out'), partitionBy: 'a, b' });
