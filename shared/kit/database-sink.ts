@@ -2,7 +2,7 @@
 import { MillraceError, PipelineError } from '../support/errors.ts';
 import type { ConnectorContext } from './connector.ts';
 import type { DatabaseSinkOptions } from './database/options.ts';
-import type { Session, SinkDialect } from './database/sink/dialect.ts';
+import type { EarlyChecks, Session, SinkDialect } from './database/sink/dialect.ts';
 import { compareTasks, type Ledger, ledgerAt, type TaskId } from './database/sink/ledger.ts';
 import { watchForLosses } from './database/sink/losses.ts';
 import { outputOf } from './database/sink/output.ts';
@@ -84,7 +84,7 @@ export function openDatabaseSink<Connection extends Session, Found extends Table
       if (!output.replaces) losses.check(lastInLedger, id);
       if (compareTasks(lastInLedger, id) < 0) {
         await ledger.record(id);
-        const writes = (): Promise<void> => apply(connection, writing, tasks);
+        const writes = (early?: EarlyChecks): Promise<void> => apply(connection, { ...writing, early }, tasks);
         await (writer.enclose?.(writes) ?? writes());
       }
       await connection.run('COMMIT');

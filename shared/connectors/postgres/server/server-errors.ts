@@ -50,6 +50,14 @@ export function isRowFault(error: unknown): boolean {
   return ROW_FAULTS.test(stateOf(error));
 }
 
+/** As SQL names it, if it is in a schema that the role is known to have the use of. A trigger's error may name any. */
+export function constraintOf(error: unknown, usable: string): string | undefined {
+  const { schema, constraint, where } = error as pg.DatabaseError;
+  return schema === usable && constraint && !where
+    ? [schema, constraint].map(pg.escapeIdentifier).join('.')
+    : undefined;
+}
+
 export function causeOf(error: unknown): string {
   const { where = '', detail = '' } = error as pg.DatabaseError;
   const column = /^COPY .*?, line \d+, (column .+?): /m.exec(where)?.[1];

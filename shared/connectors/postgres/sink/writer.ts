@@ -4,7 +4,7 @@ import type { Piece } from '../../../kit/database/sink/pieces.ts';
 import { quoteName } from '../../../sql/quote.ts';
 import { messageOf, PipelineError } from '../../../support/errors.ts';
 import type { Connection } from '../server/connection.ts';
-import { causeOf, isCancelled, isRowFault } from '../server/server-errors.ts';
+import { causeOf, constraintOf, isCancelled, isRowFault } from '../server/server-errors.ts';
 import { isInteger } from './catalog.ts';
 import type { Pairing, Target } from './statements.ts';
 import * as statements from './statements.ts';
@@ -27,11 +27,6 @@ function identityOfPart({ from, to }: Pairing): string | undefined {
     (type === 'TIMESTAMP' && to.type === 'timestamp' && to.places >= 6) ||
     (type === 'TIMESTAMP WITH TIME ZONE' && to.type === 'timestamptz' && to.places >= 6);
   return isExact ? value : undefined;
-}
-
-function identityOf({ key, table, hasOtherUniqueIndex }: Target): string[] | undefined {
-  const parts = key.flatMap((part) => identityOfPart(part) ?? []);
-  return hasOtherUniqueIndex || table.refersToItself || parts.length === 0 ? undefined : parts;
 }
 
 /** DuckDB SQL for the `nulls` that the statements take, or null for a key that has none. */
@@ -100,21 +95,27 @@ export function writerFor(connection: Connection, target: Target, timeZone: stri
     return copies ? copy() : fromJson(columns, () => statements.insert(target));
   }
 
+  const sameKey = key.flatMap((part) => identityOfPart(part) ?? []);
   return {
     pieceBytes: PIECE_BYTES,
     put: put(),
     remove: output.deleteWhen && fromJson(key, (nulls) => statements.remove(target, nulls), nullsIn(key)),
-    identity: identityOf(target),
-    // A deferred constraint fails the commit, and names no row. Then all is done again, checking each statement.
+    identity: target.hasOtherUniqueIndex || table.refersToItself || sameKey.length === 0 ? undefined : sameKey,
+    // A deferred constraint fails the commit, and names no row. Then all is done again, checking it after each statement.
     async enclose(writes) {
       await connection.run('SAVEPOINT whole');
-      await writes();
-      try {
-        await connection.run('SET CONSTRAINTS ALL IMMEDIATE');
-      } catch (error) {
-        if (!isRowFault(error)) throw error;
-        await connection.run('ROLLBACK TO whole; SET CONSTRAINTS ALL IMMEDIATE');
-        await writes();
+      for (const failed: string[] = []; ; ) {
+        await writes(failed.length > 0 ? { sameKey } : undefined);
+        try {
+          return await connection.run('SET CONSTRAINTS ALL IMMEDIATE');
+        } catch (error) {
+          if (!isRowFault(error) || failed.includes('ALL')) throw error;
+          const constraint = constraintOf(error, name.schema);
+          failed.push(constraint && !failed.includes(constraint) ? constraint : 'ALL');
+          await connection.run(
+            `ROLLBACK TO whole; ${failed.map((each) => `SET CONSTRAINTS ${each} IMMEDIATE;`).join('')}`,
+          );
+        }
       }
     },
   };

@@ -42,7 +42,13 @@ export interface Writer {
   /** The length that only a piece of one row may exceed. */
   pieceBytes: number;
   /** Runs all the writes of a transaction. It may take them back, and run them again. */
-  enclose?(writes: () => Promise<void>): Promise<void>;
+  enclose?(writes: (early?: EarlyChecks) => Promise<void>): Promise<void>;
+}
+
+/** Says that a constraint is checked before its time, so a row may be refused only for want of a later one. */
+export interface EarlyChecks {
+  /** DuckDB SQL for values that are the same whenever the table takes two keys for equal. */
+  sameKey: string[];
 }
 
 export interface LedgerSyntax {

@@ -28,6 +28,11 @@ export async function sift(
   for (const half of halvesOf(piece)) await sift(half, run, causes);
 }
 
+/** The task's rows, each with its `__place`. */
+export async function numbered(task: StagedRows): Promise<string> {
+  return `(SELECT *, row_number() OVER () - 1 AS __place FROM (${await task.sql()}))`;
+}
+
 export async function rejectRows(task: StagedRows, causes: Causes, context: RowContext): Promise<void> {
   const session = await context.sql();
   const places = [...causes.keys()];
@@ -35,7 +40,7 @@ export async function rejectRows(task: StagedRows, causes: Causes, context: RowC
   for (let start = 0; start < places.length; start += REFUSALS_PER_QUERY) {
     const rows = await session.all<{ json: string; place: bigint }>(
       `SELECT ${rowAsJson(context.columns, context.timeZone)} AS json, __place AS place
-       FROM (SELECT *, row_number() OVER () - 1 AS __place FROM (${await task.sql()}))
+       FROM ${await numbered(task)}
        WHERE __place IN (SELECT unnest([${places.slice(start, start + REFUSALS_PER_QUERY)}])) ORDER BY __place`,
     );
     for (const { json, place } of rows) refusals.push({ json, cause: causes.get(Number(place)) ?? '' });

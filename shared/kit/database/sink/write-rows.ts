@@ -2,9 +2,9 @@ import { quoteName } from '../../../sql/quote.ts';
 import { MillraceError } from '../../../support/errors.ts';
 import type { Table } from '../table.ts';
 import { deletes, inRounds } from './deletes.ts';
-import type { Statement, Writer } from './dialect.ts';
-import { piecesOf } from './pieces.ts';
-import { type Causes, rejectRows, sift } from './refusals.ts';
+import type { EarlyChecks, Statement, Writer } from './dialect.ts';
+import { type Piece, piecesOf } from './pieces.ts';
+import { type Causes, numbered, rejectRows, sift } from './refusals.ts';
 import type { RowContext, StagedRows } from './staged.ts';
 import type { Target } from './target.ts';
 
@@ -12,6 +12,7 @@ export interface Writing {
   target: Target<Table>;
   writer: Writer;
   batchsize: number;
+  early?: EarlyChecks;
 }
 
 /** A row's kind is one of these marks, and then its variant. */
@@ -47,6 +48,8 @@ export async function writeRows(writing: Writing, sealed: StagedRows, context: R
   const statementOf = ([mark]: string): Statement =>
     mark === UNMATCHABLE ? refuseDelete : mark === REMOVE && remove ? remove : put;
 
+  const run = (piece: Piece, kind: string) => statementOf(kind).run(piece, kind.slice(1));
+
   const pieces = piecesOf(await context.sql(), `SELECT ${selection(writing)} FROM (${await task.sql()})`, {
     maxRows: (kind) => Math.min(writing.batchsize, statementOf(kind).maxRows?.(kind.slice(1)) ?? Infinity),
     maxBytes: pieceBytes,
@@ -57,10 +60,7 @@ export async function writeRows(writing: Writing, sealed: StagedRows, context: R
     const [piece, kind] = next.value;
     count += piece.lengths.length;
     // The next piece is built while the server works. Both must end before an error leaves with the session in use.
-    const [written, built] = await Promise.allSettled([
-      sift(piece, (part) => statementOf(kind).run(part, kind.slice(1)), causes),
-      pieces.next(),
-    ]);
+    const [written, built] = await Promise.allSettled([sift(piece, (part) => run(part, kind), causes), pieces.next()]);
     if (written.status === 'rejected') throw written.reason;
     if (built.status === 'rejected') throw built.reason;
     next = built.value;
@@ -70,5 +70,31 @@ export async function writeRows(writing: Writing, sealed: StagedRows, context: R
     const message = `Only ${count} of the ${task.rowCount} staged rows of batch ${task.batchId} could be read.`;
     throw new MillraceError('SINK_FAILED', `${message} None was written.`, { retryable: true });
   }
+  // Mostly a row waits for a later one, so the first pass goes backwards.
+  for (let left = await worthAnotherTry(writing, task, causes, context), before = 0; left.length !== before; ) {
+    before = left.length;
+    for (const [piece, kind] of left.reverse()) if ((await run(piece, kind)) === undefined) causes.delete(piece.first);
+    left = left.filter(([piece]) => causes.has(piece.first));
+  }
   await rejectRows(task, causes, context);
+}
+
+/** The refused rows that later ones may have made valid, in order. One is left out if it would undo a later change. */
+async function worthAnotherTry(
+  writing: Writing,
+  task: StagedRows,
+  causes: Causes,
+  context: RowContext,
+): Promise<[Piece, string][]> {
+  if (!writing.early || causes.size === 0) return [];
+  const sameKey = writing.target.key.length > 0 ? ['true', ...writing.early.sameKey] : ['__place'];
+  const rows = await (await context.sql()).all<{ first: number; spelled: [string, string?] }>(
+    `SELECT __place::DOUBLE AS first, [${selection(writing)}] AS spelled
+     FROM (FROM ${await numbered(task)} QUALIFY __place = max(__place) OVER (PARTITION BY ${sameKey.join(', ')}))
+     WHERE __place IN (SELECT unnest([${[...causes.keys()]}])) ORDER BY __place`,
+  );
+  return rows.map(({ first, spelled: [text, kind = ''] }) => {
+    const bytes = Buffer.from(text);
+    return [{ first, bytes, lengths: [bytes.length] }, kind];
+  });
 }

@@ -140,6 +140,34 @@ describe.each(WAYS)('with %o, the sink', (way) => {
     expect(await rows()).toEqual(['1|2', '2|']);
   });
 
+  it('refuses only the orphans among rows that refer to later ones', async () => {
+    await query('CREATE TABLE out (id int PRIMARY KEY, parent int REFERENCES out DEFERRABLE INITIALLY DEFERRED)');
+    const sink = await write(way, values('id, parent', '(1, 3), (2, 1), (8, 9), (7, 8), (3, 4), (4, 5), (5, NULL)'));
+    expect(await rows()).toEqual(['1|3', '2|1', '3|4', '4|5', '5|']);
+    expect(causes(sink)).toEqual(matching(/\(9\) is not present/, /\(8\) is not present/));
+  });
+
+  it('leaves a deferred constraint deferred while it looks for the rows that fail another', async () => {
+    await query(`CREATE TABLE parents (id int PRIMARY KEY); INSERT INTO parents VALUES (1), (2);
+      CREATE TABLE out (id int PRIMARY KEY REFERENCES parents INITIALLY DEFERRED, twin int REFERENCES out INITIALLY DEFERRED)`);
+    const sink = await write({ ...way, batchsize: 1 }, values('id, twin', '(1, 2), (3, NULL), (2, 1)'));
+    expect([await rows(), causes(sink)]).toEqual([['1|2', '2|1'], matching(/\(3\) is not present/)]);
+  });
+
+  it('sets aside the rows that a deferred trigger refuses', async () => {
+    await query(`CREATE TABLE out (id int PRIMARY KEY);
+      CREATE FUNCTION no_odd() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'odd'; END $$;
+      CREATE CONSTRAINT TRIGGER odd AFTER INSERT ON out INITIALLY DEFERRED FOR EACH ROW WHEN (new.id = 1) EXECUTE FUNCTION no_odd()`);
+    const sink = await write(way, numbers(0, 3));
+    expect([await rows(), causes(sink)]).toEqual([['0', '2'], matching(/odd/)]);
+  });
+
+  it('does not let a refused change come back over a later one', async () => {
+    await query('CREATE TABLE out (id int PRIMARY KEY, parent int REFERENCES out DEFERRABLE INITIALLY DEFERRED)');
+    await write({ key: 'id', batchsize: 1 }, values('id, parent', '(1, 2), (1, NULL), (2, NULL), (8, 9)'));
+    expect(await rows()).toEqual(['1|', '2|']);
+  });
+
   it('writes under row-level security', async () => {
     await query(`CREATE TABLE out (id int PRIMARY KEY); ALTER TABLE out ENABLE ROW LEVEL SECURITY;
       CREATE POLICY even ON out USING (id % 2 = 0); GRANT ALL ON out TO writer; GRANT CREATE ON SCHEMA public TO writer`);
