@@ -5,7 +5,7 @@ import { explicitCast } from '../functions/conditionals.ts';
 import { GENERATORS } from '../functions/generators.ts';
 import { FUNCTIONS } from '../functions/index.ts';
 import { memberOf } from '../functions/subscripts.ts';
-import type { Call, Expression } from '../syntax/tree.ts';
+import { type Call, contains, type Expression } from '../syntax/tree.ts';
 import { cast, tryCast } from '../values/cast.ts';
 import { commonType } from '../values/coercion.ts';
 import { apply, byName } from '../values/entry.ts';
@@ -140,7 +140,17 @@ export function expandStar({ of, except, at }: Expression & { kind: 'star' }, sc
 export const translateArguments = (args: readonly Expression[], scope: Scope): Value[] =>
   args.flatMap((arg) => (arg.kind === 'star' ? expandStar(arg, scope) : translate(arg, scope)));
 
+const isInQuery = (node: Expression): node is Expression & { kind: 'subquery' } =>
+  node.kind === 'subquery' && node.form === 'in';
+
 function translateCall(node: Expression & Call, scope: Scope): Value {
+  const [first] = node.args;
+  if (node.name === 'not' && first && contains(first, isInQuery)) {
+    // Spark moves NOT inwards, which changes what a null gives.
+    return isInQuery(first)
+      ? translateSubquery(first, scope, true)
+      : refuse('Write NOT straight before IN (SELECT ...), and not around more');
+  }
   const entries = FUNCTIONS.get(node.name) ?? unknownFunction(node.name);
   if (node.distinct || node.filter || node.ignoreNulls)
     refuse(`${node.name} takes no DISTINCT, FILTER or IGNORE NULLS`);
@@ -149,7 +159,11 @@ function translateCall(node: Expression & Call, scope: Scope): Value {
   return node.name === '[]' ? result : named(result, undefined);
 }
 
-function translateSubquery({ form, query, operand }: Expression & { kind: 'subquery' }, scope: Scope): Value {
+function translateSubquery(
+  { form, query, operand }: Expression & { kind: 'subquery' },
+  scope: Scope,
+  negated = false,
+): Value {
   const { sql, columns } = scope.subquery?.(query, scope) ?? refuse('A subquery is not supported here');
   if (form === 'exists') return value(`EXISTS (SELECT 1 FROM (${sql}))`, BOOLEAN);
   const [column, second] = columns;
@@ -160,5 +174,6 @@ function translateSubquery({ form, query, operand }: Expression & { kind: 'subqu
   if (!operand) return value(selected(), column.type);
   const sought = translate(operand, scope);
   const type = commonType([sought.type, column.type]);
-  return value(`${cast(sought, type)} IN ${selected(type)}`, BOOLEAN);
+  // Spark makes a join of it, which says yes or no, and never null.
+  return value(`coalesce(${cast(sought, type)} ${negated ? 'NOT IN' : 'IN'} ${selected(type)}, false)`, BOOLEAN);
 }
