@@ -35,6 +35,8 @@ export type Differences = Record<DifferenceKind, { count: number; samples: Sampl
 
 export interface Side {
   query: Query;
+  /** What `throughSinks` makes of it. */
+  withSinks: Query;
   batch: BatchFacts;
 }
 
@@ -96,15 +98,21 @@ async function asJson({ session }: Query, sql: string, timeZone: string): Promis
 }
 
 /** Fills one side's tables of rows, matches and failures. */
-async function runSide(name: string, { query, batch }: Side, timeZone: string): Promise<void> {
+async function runSide(name: string, { query, withSinks, batch }: Side, timeZone: string): Promise<void> {
   const { session, input } = query;
   const fill = (table: string, sql: string): string => `CREATE OR REPLACE TEMP TABLE __${name}_${table} AS ${sql}`;
-  const { faults } = await withoutBadRecords(query, batch, 'FROM __records', async (chunk) => {
+  let { faults } = await withoutBadRecords(query, batch, 'FROM __records', async (chunk) => {
     const records = input.joined(chunk, batch);
     await session.run(fill('rows', await asJson(query, query.rows(records, batch), timeZone)));
     const flags = [`${ROW_COLUMN} AS id`, ...input.joins.map(({ found }) => found)];
     await session.run(fill('matches', `SELECT ${flags.join(', ')} FROM (${input.enriched(records)})`));
   });
+  // A record that fails in one sink still has its rows, for the others.
+  if (withSinks !== query) {
+    ({ faults } = await withoutBadRecords(withSinks, batch, 'FROM __records', (chunk) =>
+      session.run(`SELECT bit_xor(hash(__all)) FROM (${withSinks.rows(input.joined(chunk, batch), batch)}) __all`),
+    ));
+  }
   const listed = `SELECT unnest(CAST(CAST($1 AS JSON) AS STRUCT(id BIGINT, cause VARCHAR)[]), recursive := true)`;
   await session.run(fill('failures', listed), [JSON.stringify(faults.map(({ row, cause }) => ({ id: row, cause })))]);
 }

@@ -4,6 +4,7 @@ import { openPlan } from '../../functions/batch/seal-attempt.ts';
 import type { Plan } from '../../shared/checkpoint/entries.ts';
 import { lookUp } from '../../shared/engine/look-up.ts';
 import { compileQuery } from '../../shared/engine/query.ts';
+import { throughSinks } from '../../shared/engine/trial/through-sinks.ts';
 import { escapeControls } from '../../shared/formats/display/table.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { withScratch } from '../../shared/support/scratch.ts';
@@ -73,21 +74,19 @@ async function compareBatch(
   const rules = await runtime.rules.attach(pipeline, versions);
   // Under its own name, a candidate would change every row that has `_<table>_version` in it.
   for (const [table, attached] of Object.entries(rules)) attached.version = batch.rules[table]?.version ?? '';
-  const after = {
-    query: await compileQuery(query.session, pipeline, job.fields, versions),
-    batch: { ...batch, rules },
-  };
+  const other = await compileQuery(query.session, pipeline, job.fields, versions);
+  const before = { query, withSinks: await throughSinks(query, pipeline), batch };
+  const after = { query: other, withSinks: await throughSinks(other, pipeline), batch: { ...batch, rules } };
 
   async function compare(sql: string): Promise<void> {
     const then = await lookUp(query, batch, sql, { signal, side: 'before' });
     const now = await lookUp(after.query, after.batch, sql, { signal, side: 'after' });
-    const sides = { before: { query, batch: then.batch }, after: { query: after.query, batch: now.batch } };
+    const sides = { before: { ...before, batch: then.batch }, after: { ...after, batch: now.batch } };
     await compareChunk({ ...sides, timeZone: pipeline.timeZone, total }, sql);
   }
 
   let records = 0;
-  await query.beginBatch(batch);
-  await after.query.beginBatch(after.batch);
+  for (const side of [before, after]) await side.withSinks.beginBatch(side.batch);
   for (const work of plan.tasks) {
     await withScratch((folder) =>
       readChunks(runtime, job, work, {
@@ -110,6 +109,7 @@ async function compareBatch(
     query.aggregation && 'These are the rows that go into the aggregate. `millrace replay` gives its results.',
     query.deduplication && 'Rows are compared before dropDuplicates.',
     pipeline.transform && 'Rows are compared before the transform.',
+    pipeline.sinks.some(({ sql }) => sql) && "Rows are compared before the sinks' own SQL.",
     !query.tracesRecords && 'The SQL takes whole rows, so a changed row counts as one removed and one added.',
   ];
   return { records, notes: notes.filter((note) => typeof note === 'string') };

@@ -64,7 +64,9 @@ export function computeTask(runtime: Runtime, spec: TaskSpec): Promise<TaskResul
         throw error;
       });
       const faults = [...answered.faults, ...inSql];
-      if (faults.length > 0) await expectNoHarm(runtime, { ...spec, pinned }, chunk.sql, faults);
+      const failsInSink = outcome.staged.rejected.some(({ stage }) => stage === 'sql');
+      if (failsInSink || faults.length > 0)
+        await expectNoHarm(runtime, { ...spec, pinned }, chunk.sql, failsInSink ? undefined : faults);
       const setAside = [...faults, ...outcome.census.faults].sort((a, b) => a.row - b.row);
       if (setAside.length > 0) result.addDeadLetters(await chunk.deadLetters(setAside));
       result.count(outcome.census.counts);

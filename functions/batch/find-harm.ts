@@ -18,7 +18,7 @@ export class HarmfulRules extends MillraceError {
   }
 }
 
-/** Throws if a table's version is why the SQL fails on a chunk. `faults` is absent when it fails beyond counting. */
+/** Throws if a table's version is why the SQL fails on a chunk. Without `faults`, it looks for them itself. */
 export async function expectNoHarm(
   runtime: Runtime,
   { job, batch, pinned, signal }: { job: Job; batch: BatchFacts; pinned: Plan['rules']; signal: AbortSignal },

@@ -4,6 +4,7 @@ import { lookUp } from '../engine/look-up.ts';
 import { compileQuery } from '../engine/query.ts';
 import type { Inquiry } from '../engine/trial/blame.ts';
 import type { Side } from '../engine/trial/sides.ts';
+import { throughSinks } from '../engine/trial/through-sinks.ts';
 import { codeOf, PipelineError } from '../support/errors.ts';
 import type { Job } from './job.ts';
 import type { Runtime } from './runtime.ts';
@@ -36,7 +37,8 @@ export async function openInquiry({ rules }: Runtime, request: InquiryRequest): 
     // Under its own name, a version would change every row that has `_<table>_version` in it.
     for (const [name, each] of Object.entries(attached)) each.version = compiledFor[name]?.version ?? '';
     const fits = columnsOf(chosen) === columnsOf(compiledFor);
-    const query = fits ? compiled : await compileQuery(compiled.session, pipeline, fields, chosen);
+    const own = fits ? compiled : await compileQuery(compiled.session, pipeline, fields, chosen);
+    const query = await throughSinks(own, pipeline);
     const side = { query, batch: { ...batch, rules: attached } };
     await query.beginBatch(side.batch);
     const answered = await lookUp(query, side.batch, records, {

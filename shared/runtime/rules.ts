@@ -62,8 +62,8 @@ export function createRules({ connectors, openSession, ...host }: RulesHost): Ru
       versions[name] = held;
     }
     if (!fields) return;
-    const { compileQuery, inheritedState } = await import('../engine/index.ts');
-    const query = await compileQuery(session, pipeline, fields, versions);
+    const { compileQuery, inheritedState, throughSinks } = await import('../engine/index.ts');
+    const query = await throughSinks(await compileQuery(session, pipeline, fields, versions), pipeline);
     await query.input.prepare({ [changed]: { version: version.version, relation, rows: version.rows } });
     await inheritedState(query, pipeline.stateId, (await batches.lastCommit())?.state, host.stores.blobs);
   }
@@ -119,7 +119,7 @@ export function createRules({ connectors, openSession, ...host }: RulesHost): Ru
 }
 
 /** All but the rules themselves that decides whether a version fits the pipeline. */
-function usageOf({ dialect, sql, params, source, eventTime, rules }: Pipeline): string {
+function usageOf({ dialect, sql, params, source, eventTime, rules, sinks }: Pipeline): string {
   const tables = rules.map(({ table }) => [
     table.match,
     table.when,
@@ -129,7 +129,7 @@ function usageOf({ dialect, sql, params, source, eventTime, rules }: Pipeline): 
     table.maxMatchDrop,
     table.maxOutputChange,
   ]);
-  return contentHash(
-    JSON.stringify([sql, params, source.fields, eventTime, tables, ...(dialect === 'spark' ? [dialect] : [])]),
-  );
+  // Stored rejections hold this hash, so what a pipeline does not use must leave it as it was.
+  const more = [...(dialect === 'spark' ? [dialect] : []), ...sinks.flatMap((sink) => sink.sql ?? [])];
+  return contentHash(JSON.stringify([sql, params, source.fields, eventTime, tables, ...more]));
 }
