@@ -2,6 +2,7 @@
 import { wallClockIn } from '../../shared/formats/convert/time-zone.ts';
 import { formatTable } from '../../shared/formats/display/table.ts';
 import type { DeadLetter } from '../../shared/formats/records/dead-letter.ts';
+import { givenName } from '../../shared/pipeline/sinks.ts';
 import type { OptionPath } from '../../shared/support/errors.ts';
 import { isPlainObject } from '../../shared/support/json.ts';
 import { plural } from '../target/terminal.ts';
@@ -10,7 +11,6 @@ import { pairOff } from './matching.ts';
 import { type Placed, requireName, TestMistake } from './mistake.ts';
 import type { Stage } from './stage.ts';
 import type { Written } from './stand-in-sink.ts';
-import { ONLY_SINK } from './stand-ins.ts';
 import type { Expectations, ExpectedLetter } from './test-keys.ts';
 
 export interface Outcome {
@@ -55,7 +55,7 @@ function outputFailures(
   const { output, ordered = false } = expected;
   const { real, lineOf } = judging;
   const [sinks, base] = [[...written.keys()], [...path, 'output']];
-  const bySink = isPlainObject(output) && sinks.join() !== ONLY_SINK;
+  const bySink = isPlainObject(output) && real.sinks.some(givenName);
   if (bySink ? Object.keys(output).length === 0 : sinks.length > 1)
     throw new TestMistake(base, `Give the rows under the name of each sink: ${sinks.join(', ')}.`);
   const lists: [string, Placed<unknown>][] = bySink
@@ -97,7 +97,9 @@ function letterFailures(
   const count = wanted?.length ?? Number(expected);
   function fits(one: number, other: number): boolean {
     const [letter, keys] = [found[other], Object.entries(wanted?.[one] ?? {}) as [keyof ExpectedLetter, string][]];
-    return keys.every(([key, words]) => (key === 'sink' ? letter?.sink === words : letter?.[key].includes(words)));
+    return keys.every(([key, words]) =>
+      key === 'sink' ? letter?.sink.toLowerCase() === words.toLowerCase() : letter?.[key].includes(words),
+    );
   }
   const { missing, extra } = wanted ? pairOff(count, found.length, fits) : { missing: [], extra: [...found.keys()] };
   if (count === found.length && missing.length === 0) return [];

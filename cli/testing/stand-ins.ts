@@ -10,6 +10,7 @@ import { declaredParams, fillParams } from '../../shared/pipeline/params.ts';
 import { type Pipeline, resolvePipeline } from '../../shared/pipeline/pipeline.ts';
 import type { Configured, Registry } from '../../shared/pipeline/registry.ts';
 import { resolveSecrets, UNREAD_SECRET } from '../../shared/pipeline/secrets.ts';
+import { DEFAULT_SINK } from '../../shared/pipeline/sinks.ts';
 import { ruleTableOptions } from '../../shared/pipeline/table-options.ts';
 import { DESCEND, type Document, mapTree } from '../../shared/pipeline/tree.ts';
 import { type OptionPath, PipelineError } from '../../shared/support/errors.ts';
@@ -17,9 +18,6 @@ import { STAND_IN } from './stage.ts';
 
 /** Tests give the same result on every machine, so they read neither secrets nor the environment. */
 export const noSecrets = async (): Promise<string> => UNREAD_SECRET;
-
-/** The name that the sink of a pipeline with only `sink` goes by. */
-export const ONLY_SINK = 'sink';
 
 export function withParams({ document }: PipelineSource, params: Overrides): Document {
   return applyOverrides(document, respellOverrides(document, params));
@@ -96,7 +94,7 @@ export function withStandIns(document: Document, real?: Pipeline): Document {
         return [[key, each(value, (section, table) => standIn(section, kept, { ...loading, table }))]];
       }
       case 'sink':
-        return [[key, value && standIn(value, [], { sink: ONLY_SINK })]];
+        return [[key, value && standIn(value, [], { sink: DEFAULT_SINK })]];
       case 'sinks': {
         // A plug-in may have an option of its own by that name.
         const kept = (sink: string): string[] =>

@@ -1,5 +1,6 @@
 // The keys of a test file.
 import * as z from 'zod';
+import { STAGES } from '../../shared/formats/records/dead-letter.ts';
 import { flag, integer, keyword, text } from '../../shared/support/options.ts';
 
 const record = (error: string) => z.record(z.string(), z.unknown(), { error });
@@ -7,7 +8,7 @@ const phrase = text().refine((value) => value.trim() !== '', 'must give some wor
 
 const deadLetter = z
   .object({
-    stage: keyword(['source', 'decode', 'sql', 'miss', 'late', 'sink']).optional(),
+    stage: keyword(STAGES).optional(),
     cause: phrase.optional(),
     record: phrase.optional(),
     sink: text().optional(),
