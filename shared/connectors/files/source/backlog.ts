@@ -61,7 +61,10 @@ export function openBacklog({ format, options, context, listing, held }: SourceP
     if (!awaitsRedrive && options.cleanSource !== 'off' && !isSame) return {};
 
     if (change !== 'none' && !judged.has(file.path)) {
-      const advice = awaitsRedrive ? 'Redrive its dead letter to read it.' : 'To have it read, give it a new name.';
+      // A discard leaves the hold in place.
+      const advice = awaitsRedrive
+        ? 'To have it read, redrive its dead letter. If that has been discarded, give the file a new name.'
+        : 'To have it read, give it a new name.';
       context.logger.warn(`${file.path} has changed since it was taken, and is not read again. ${advice}`);
     }
     judged.set(file.path, state);
