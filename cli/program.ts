@@ -98,7 +98,9 @@ export function buildProgram(signal: AbortSignal): Command {
     'abandon',
     'show what giving up the open batch may repeat; with --batch, plan its input again',
     async () => (await import('./verbs/abandon.ts')).abandon,
-  ).option('--batch <id>', 'gives this batch up, if it is the open one', wholeNumber);
+  )
+    .option('--batch <id>', 'gives this batch up, if it is the open one', wholeNumber)
+    .option('--sink <name>', 'gives it up only for this one of sinks, which then lacks its rows');
   verb(
     program,
     'recover',

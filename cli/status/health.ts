@@ -165,10 +165,17 @@ function problemsOf({ rules, runners, workflow, badShare, maxDeadLetterShare }: 
         : `rules.${table} stays at version ${version}, which is ${formatDuration(ageMs ?? 0)} old. ${problem}`,
     );
   }
-  const { records, deadLetters } = badShare;
-  if (deadLetters > 0 && (deadLetters === records || deadLetters > records * maxDeadLetterShare)) {
+  const shares = Object.entries(badShare.sinks).map(([name, { output, deadLetters }]) => ({
+    deadLetters,
+    all: output + deadLetters,
+    what: `${plural(output + deadLetters, 'row')} for ${nameSink(name)}`,
+  }));
+  const bad = [{ ...badShare, all: badShare.records, what: plural(badShare.records, 'record') }, ...shares].find(
+    ({ deadLetters, all }) => deadLetters > 0 && (deadLetters === all || deadLetters > all * maxDeadLetterShare),
+  );
+  if (bad) {
     problems.push(
-      `${formatCount(deadLetters)} of the last ${plural(records, 'record')} became dead letters. \`millrace dead-letters list\` gives the causes.`,
+      `${formatCount(bad.deadLetters)} of the last ${bad.what} became dead letters. \`millrace dead-letters list\` gives the causes.`,
     );
   }
   for (const runner of runners.filter((each) => isAlive(each) && each.refusedEdit !== null))
@@ -184,8 +191,10 @@ function lastBatch({ sinceBatchMs }: Evidence): string {
     : `The last batch ended ${formatDuration(sinceBatchMs)} ago.`;
 }
 
+const nameSink = (name: string): string => (name === DEFAULT_SINK ? 'the sink' : `sinks.${name}`);
+
 function stageOf({ tasks, tasksDone, waitsFor }: OpenBatch): string {
-  const sinks = waitsFor.map((name) => (name === DEFAULT_SINK ? 'the sink' : `sinks.${name}`));
+  const sinks = waitsFor.map(nameSink);
   return sinks.length > 0 ? `and waits for ${sinks.join(' and ')}` : `with ${tasksDone} of ${tasks} tasks done`;
 }
 

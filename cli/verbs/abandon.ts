@@ -1,4 +1,4 @@
-import { giveUp, type UnfinishedBatch, unfinishedBatch } from '../../functions/sink/give-up.ts';
+import { filesOfBatch, giveUp, leaveOut, type UnfinishedBatch, unfinishedBatch } from '../../functions/sink/give-up.ts';
 import { countsBySink, outputTo } from '../../shared/checkpoint/tasks.ts';
 import { DEFAULT_SINK, findSink, sinkId } from '../../shared/pipeline/sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
@@ -17,9 +17,19 @@ interface Repeat {
 }
 
 /** Without `--batch` it only says what would repeat. Naming the batch ties the act to what was read. */
-export const abandon: Verb<{ batch?: number }> = async (target, { batch: wanted }) => {
+export const abandon: Verb<{ batch?: number; sink?: string }> = async (target, { batch: wanted, sink: holder }) => {
   const { runtime, control } = await openStarted(target);
   const open = await unfinishedBatch(runtime.checkpoint);
+  if (holder !== undefined) {
+    if (!open || open.plan.batchId !== wanted)
+      throw new MillraceError('BAD_USAGE', '--sink needs --batch with the open batch, which `abandon` alone shows.');
+    const rows = await leaveOut(runtime, open, holder);
+    const way = `Once it is committed, \`millrace replay --batches ${wanted} --sink ${holder} --to FOLDER\` gives them as files.`;
+    return target.show(
+      { batchId: wanted, sink: holder, unwritten: rows },
+      `Batch ${wanted} goes on without sinks.${holder}, which may lack any of its ${plural(rows, 'row')}. ${way}`,
+    );
+  }
   const batch = wanted === undefined ? open : await giveUp(runtime, wanted);
   if (!batch) {
     if (wanted === undefined) return target.show({ batchId: null }, 'No batch is open.');
@@ -38,11 +48,11 @@ export const abandon: Verb<{ batch?: number }> = async (target, { batch: wanted 
   if (mayRepeat.length > 0) {
     const sinks = new Set(mayRepeat.map(({ sink }) => sink));
     for (const sink of sinks) {
-      const files = `part-${String(batchId).padStart(10, '0')}-*-${sinkId(pipelineId, sink ?? DEFAULT_SINK)}.*`;
+      const files = filesOfBatch(batchId, sinkId(pipelineId, sink ?? DEFAULT_SINK));
       lines.push(`In a folder, ${sink ? `those of sinks.${sink}` : 'they'} are the files ${files}`);
     }
-    if (sinks.size > 1 && !abandoned)
-      lines.push('If one sink holds the batch, take it out of sinks instead: the others then repeat nothing.');
+    if (mayRepeat.some(({ sink }) => sink) && !abandoned)
+      lines.push('With --sink NAME, the batch goes on without the sink that holds it, and the others repeat nothing.');
     if (pipelineVersion === control.pipelineVersion)
       lines.push('The pipeline has not changed since the batch was planned, so the same sink would get them twice.');
   }

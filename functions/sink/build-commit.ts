@@ -27,7 +27,7 @@ export interface Outcome {
   halt: Halt | undefined;
 }
 
-/** What the sealed results come to, once the sinks have refused some rows and removed ones are left out. */
+/** What the sealed results come to, once the sinks have refused some rows and others are left out. */
 export function finalCounts(
   { sinks: configs }: Pipeline,
   results: readonly TaskResult[],

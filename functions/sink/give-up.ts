@@ -3,8 +3,10 @@
 import { SUPERSEDED } from '../../shared/checkpoint/batch-log.ts';
 import type { Checkpoint } from '../../shared/checkpoint/checkpoint.ts';
 import type { Commit, Plan, Seal, TaskResult } from '../../shared/checkpoint/entries.ts';
-import { MERGE_TASK, tasksOf } from '../../shared/checkpoint/tasks.ts';
+import { MERGE_TASK, outputTo, tasksOf } from '../../shared/checkpoint/tasks.ts';
+import { describeSinks, findSink } from '../../shared/pipeline/sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
+import { MillraceError } from '../../shared/support/errors.ts';
 import { discardStaged } from './after-commit.ts';
 import { abandoningCommit } from './build-commit.ts';
 
@@ -56,4 +58,27 @@ export async function giveUp(runtime: Runtime, batchId: number): Promise<Unfinis
     await discardStaged(runtime, batch.seals);
     return batch;
   }
+}
+
+/**
+ * Lets an open batch go on without one of its sinks, by a receipt in that sink's name. Returns how many rows it may lack.
+ * It is refused until another sink has the batch, so that no batch goes on without all of them.
+ */
+export async function leaveOut(runtime: Runtime, { plan, exposed }: UnfinishedBatch, name: string): Promise<number> {
+  const { batches } = runtime.checkpoint;
+  const refusal = (why: string): MillraceError => new MillraceError('BAD_USAGE', `${why} Nothing is changed.`);
+  const { sinks } = await runtime.planned(plan.pipelineVersion);
+  const sink = findSink(sinks, name);
+  if (!sink) throw refusal(`Batch ${plan.batchId} has no sink "${name}", but ${describeSinks(sinks)}.`);
+  if ([...(await batches.receipts(plan.batchId)).values()].every(({ leftOut }) => leftOut))
+    throw refusal(`No other sink has all of batch ${plan.batchId}, so leave --sink out to plan it again.`);
+  const written = await batches.addReceipt(plan.batchId, { sink: sink.name, leftOut: true });
+  if (written === SUPERSEDED || !written.entry.leftOut)
+    throw refusal(`sinks.${sink.name} does not hold batch ${plan.batchId}.`);
+  return exposed.reduce((rows, result) => rows + outputTo(sink.name, result), 0);
+}
+
+/** What a file sink calls them. */
+export function filesOfBatch(batchId: number, pipelineId: string): string {
+  return `part-${String(batchId).padStart(10, '0')}-*-${pipelineId}.*`;
 }

@@ -27,7 +27,7 @@ export interface SealedOutput {
 /** How long a sink that has been removed may hold the batch. The sink function has eighty seconds. */
 const LAST_TRY_MS = 20_000;
 
-/** Returns the names of the removed sinks that the batch goes on without. */
+/** Returns the names of the sinks that the batch goes on without. */
 export async function writeSinks(runtime: Runtime, output: SealedOutput): Promise<string[] | typeof SUPERSEDED> {
   const { batches } = runtime.checkpoint;
   const { plan, pipeline, job, results } = output;

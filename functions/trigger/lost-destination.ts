@@ -1,9 +1,9 @@
-// A deployment that moves the sink also takes the former destination out of the role. A batch that was open then can
+// A deployment that moves every sink also takes the former destination out of the role. A batch that was open then can
 // never be finished there, so it is given up, and its input goes whole to the new destination.
 import { type SinkConfig, sinkId } from '../../shared/pipeline/sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import type { Memory, TurnEvent } from '../lambda/contract.ts';
-import { giveUp } from '../sink/give-up.ts';
+import { filesOfBatch, giveUp } from '../sink/give-up.ts';
 
 /** By then the alarm on failures is raised, so no row is repeated unnoticed. */
 const FAILURES_FIRST = 3;
@@ -18,23 +18,20 @@ export async function leaveLostDestination(runtime: Runtime, batchId: number): P
   const { batches, control, facts } = runtime.checkpoint;
   const [plan, current] = await Promise.all([batches.plan(batchId), control.current()]);
   if (!plan || !current || plan.pipelineVersion === current.pipelineVersion) return undefined;
-  const [sink, second] = (await runtime.planned(plan.pipelineVersion)).sinks;
-  // The other sinks would get the batch twice.
-  if (!sink || second) return undefined;
-  const former = destinationsOf(sink);
   const present = (await runtime.pipeline(current.pipelineVersion)).sinks.flatMap(destinationsOf);
-  // A sink that still writes to any of them would get the same rows twice.
-  if (former.length === 0 || present.includes('*') || former.some((name) => name === '*' || present.includes(name))) {
-    return undefined;
-  }
+  const { sinks } = await runtime.planned(plan.pipelineVersion);
+  const isLost = (former: string[]): boolean =>
+    former.length > 0 && !former.some((name) => name === '*' || present.includes(name));
+  // A sink that still writes where it did would get the same rows twice.
+  if (present.includes('*') || !sinks.map(destinationsOf).every(isLost)) return undefined;
   const batch = await giveUp(runtime, batchId);
   if (!batch) return undefined;
   const rows = batch.exposed.reduce((sum, { counts }) => sum + counts.output, 0);
-  const id = sinkId((await facts.identity.get())?.id ?? '', sink.name);
-  const files = `part-${String(batchId).padStart(10, '0')}-*-${id}.*`;
+  const id = (await facts.identity.get())?.id ?? '';
+  const files = sinks.map(({ name }) => filesOfBatch(batchId, sinkId(id, name)));
   return (
-    `Batch ${batchId} may no longer write to ${former.join(', ')}, so all its input goes to the new sink. ` +
-    `Up to ${rows} of its rows may be in both. In a folder, they are the files ${files}`
+    `Batch ${batchId} may no longer write to ${sinks.flatMap(destinationsOf).join(', ')}, so all its input goes to the new sink. ` +
+    `Up to ${rows} of its rows may be in both. In a folder, they are the files ${files.join(' and ')}`
   );
 }
 

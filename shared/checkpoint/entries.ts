@@ -71,14 +71,14 @@ export interface SinkCounts {
   output: number;
   /** Rows that it refused, or on which its own SQL failed. */
   deadLetters: number;
-  /** Rows of which it may have some or none: it was removed while it held the batch. */
+  /** Rows of which it may have some or none: it was removed or given up while it held the batch. */
   unwritten?: number;
 }
 
 /** One of several sinks is done with a batch. */
 export interface Receipt {
   sink: string;
-  /** It was removed, and could not be written to. */
+  /** It could not be written to, and was removed or given up. */
   leftOut?: boolean;
 }
 

@@ -115,20 +115,31 @@ function isUnread(value: unknown): boolean {
   return (Array.isArray(value) || isPlainObject(value)) && Object.values(value).some(isUnread);
 }
 
-/** The one sink under a new name that differs from `sink` in nothing else but its SQL and how it is reached. */
+/**
+ * The sink under a new name that differs from `sink` in nothing else but its SQL and how it is reached. Each must be the
+ * other's closest: one that took the place of two would get the rows and dead letters of both.
+ */
 export function renamed(
   sink: SinkConfig,
   before: readonly SinkConfig[],
   now: readonly SinkConfig[],
 ): SinkConfig | undefined {
-  const agreesIn = (side: 'connection' | 'rest') => (other: SinkConfig) => {
-    const parts = partConnections(sink, other);
-    return isDeepStrictEqual(parts.was[side], parts.is[side]);
-  };
-  const alike = now
-    .filter(({ name, definition }) => definition.name === sink.definition.name && !findSink(before, name))
-    .filter(agreesIn('rest'));
-  const [only, second] = alike.length > 1 ? alike.filter(agreesIn('connection')) : alike;
+  const gone = before.filter(({ name }) => !findSink(now, name));
+  const added = now.filter(({ name }) => !findSink(before, name));
+  const heir = closest(added, (other) => likeness(sink, other));
+  return heir && closest(gone, (other) => likeness(other, heir))?.name === sink.name ? heir : undefined;
+}
+
+/** 0 if one cannot be the other. The same address counts for more than the same SQL. */
+function likeness(before: SinkConfig, now: SinkConfig): number {
+  const { was, is } = partConnections(before, now);
+  if (before.definition.name !== now.definition.name || !isDeepStrictEqual(was.rest, is.rest)) return 0;
+  return 1 + (isDeepStrictEqual(was.connection, is.connection) ? 2 : 0) + (before.sql === now.sql ? 1 : 0);
+}
+
+function closest(sinks: readonly SinkConfig[], scoreOf: (sink: SinkConfig) => number): SinkConfig | undefined {
+  const best = Math.max(1, ...sinks.map(scoreOf));
+  const [only, second] = sinks.filter((sink) => scoreOf(sink) === best);
   return second ? undefined : only;
 }
 

@@ -1,8 +1,11 @@
 import { expect, test } from 'vitest';
 import { abandon } from '../../../cli/verbs/abandon.ts';
 import { apply, set } from '../../../cli/verbs/control.ts';
+import { redrive } from '../../../cli/verbs/dead-letters.ts';
 import { recover } from '../../../cli/verbs/recover.ts';
+import { status } from '../../../cli/verbs/status.ts';
 import { commitBatch } from '../../../functions/sink/step.ts';
+import { leaveLostDestination } from '../../../functions/trigger/lost-destination.ts';
 import { foreachBatch } from '../../../index.ts';
 import { failureOf, records, sinksJob, store } from './stores.ts';
 
@@ -128,7 +131,7 @@ test('abandon and recover say what would repeat in each sink', async () => {
     ...Array(3).fill('near true'),
     ...['far true', 'far false', 'far false'],
   ]);
-  expect(await job.verb(abandon, { json: false })).toContain('take it out of sinks instead');
+  expect(await job.verb(abandon, { json: false })).toContain('With --sink NAME');
 
   const { sinks } = await job.verb(recover, { from: job.checkpointFolder, checkpoint: `${job.folder}/new` });
   expect([sinks.near.repeats, sinks.far.repeats]).toEqual([
@@ -145,4 +148,61 @@ test('a setting of `sink` does not end in silence when it gets a name', async ()
   expect(job.warnings.at(-1)).toBe(
     '`set` had made sink.table b. That ends, as the pipeline has no such sink any more.',
   );
+});
+
+test('abandon --sink lets a batch go on without a sink that has moved, and no other repeats a row', async () => {
+  const { job, main, second } = await heldBySecond({ sinks: { near: store('near'), far: FAR } });
+  await job.change({ sinks: { near: store('near'), far: store('moved') } }).verb(apply);
+  await expect(job.verb(abandon, { sink: 'far' })).rejects.toThrow('--sink needs --batch');
+  await expect(job.verb(abandon, { batch: 1, sink: 'near' })).rejects.toThrow('sinks.near does not hold batch 1');
+  await expect(job.verb(abandon, { batch: 1, sink: 'fra' })).rejects.toThrow('has no sink "fra"');
+  expect(await job.verb(abandon, { batch: 1, sink: 'FAR' })).toMatchObject({ unwritten: 3 });
+  await job.send(...records(4)).run();
+  expect([main.ids('near'), second.ids('far'), main.ids('moved')]).toEqual([[0, 1, 2, 3, 4], [0, 1], [4]]);
+  expect(job.progress[1].sinks.far.numUnwrittenRows).toBe(3);
+});
+
+test('abandon --sink never leaves a batch with no sink', async () => {
+  const { job } = await heldBySecond({ sinks: { far: FAR, other: store('other', { address: 'second' }) } });
+  await expect(job.verb(abandon, { batch: 1, sink: 'far' })).rejects.toThrow('No other sink has all of batch 1');
+});
+
+test('a sink that gets a new name and a new option at once repeats nothing of the open batch', async () => {
+  const { job, second } = await heldBySecond({ sinks: { near: store('near'), far: FAR } });
+  second.failsFrom = undefined;
+  job.change({ sinks: { near: store('near'), renamed: { ...FAR, folder: 's3://bucket/new' } } });
+  await job.send(...records(4)).run();
+  expect([second.ids('far'), job.warnings]).toEqual([[0, 1, 2, 3, 4], []]);
+});
+
+test('a new sink takes the place of only one of two that are alike', async () => {
+  const { job, main, second } = sinksJob({ sinks: { here: store('t'), there: store('t', { address: 'second' }) } });
+  second.refuses = ({ id }) => id === 1;
+  await job.send(...records(0, 1)).run();
+  await job.change({ sinks: { only: store('t') } }).verb(redrive);
+  expect(main.ids('t')).toEqual([0, 1]);
+  expect(await job.deadLetters()).toMatchObject([{ sink: 'there' }]);
+});
+
+test('a sink that refuses all its rows is a warning, however few they are beside the records', async () => {
+  const alarms = { ...FAR, sql: 'FROM output WHERE id = 3' };
+  const { job, second } = sinksJob({ sinks: { near: store('near'), alarms } });
+  second.refuses = () => true;
+  await job.send(...records(0, 1, 2, 3, 4)).run();
+  const problems = [expect.stringContaining('1 of the last 1 row for sinks.alarms became dead letters')];
+  expect(await job.verb(status)).toMatchObject({ healthy: false, problems });
+  second.refuses = () => false;
+  await job.verb(redrive);
+  expect(await job.verb(status)).toMatchObject({ healthy: true });
+});
+
+test.each([
+  ['every sink', 'new/a', [1]],
+  ['one sink', 'a', undefined],
+])('a deployment that moves %s gives a denied batch up only if no row repeats in one place', async (_, a, givenUp) => {
+  const at = (table) => ({ ...FAR, table, folder: `s3://bucket/${table}` });
+  const { job } = await heldBySecond({ sinks: { a: at('a'), b: at('b') } });
+  await job.change({ sinks: { a: at(a), b: at('new/b') } }).verb(apply);
+  await job.verb(async ({ open }) => void (await leaveLostDestination(await open('write'), 1)));
+  expect((await (await job.checkpoint()).batches.lastCommit()).givenUp).toEqual(givenUp);
 });

@@ -20,7 +20,13 @@ export function storeSink(stores) {
   return defineSink({
     name: 'store',
     description: 'Writes to a store in memory.',
-    options: z.object({ address: z.string().default('main'), table: z.string(), pass: z.string().optional() }),
+    options: z.object({
+      address: z.string().default('main'),
+      table: z.string(),
+      pass: z.string().optional(),
+      folder: z.string().optional(),
+    }),
+    needs: ({ folder }) => (folder ? [{ kind: 'path', access: 'write', path: folder }] : []),
     connection: ['address'],
     secrets: ['pass'],
     lastWritten: async (options) => [...reach(options).last.values()],
