@@ -4,7 +4,7 @@ import { openPlan } from '../../functions/batch/seal-attempt.ts';
 import type { Plan } from '../../shared/checkpoint/entries.ts';
 import { lookUp } from '../../shared/engine/look-up.ts';
 import { compileQuery } from '../../shared/engine/query.ts';
-import { throughSinks } from '../../shared/engine/trial/through-sinks.ts';
+import { throughSinks } from '../../shared/engine/through-sinks.ts';
 import { escapeControls } from '../../shared/formats/display/table.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { withScratch } from '../../shared/support/scratch.ts';

@@ -4,4 +4,4 @@ export { checkSyntax, compileQuery } from './query.ts';
 export { openDialect } from './sql/open-dialect.ts';
 export { zoneWarning } from './sql/pitfalls.ts';
 export { openStatefulQuery } from './stateful-query.ts';
-export { throughSinks } from './trial/through-sinks.ts';
+export { throughSinks } from './through-sinks.ts';

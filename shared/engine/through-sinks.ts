@@ -1,10 +1,10 @@
 // A rule can break a sink's own SQL as well as the pipeline's, so whatever judges rules runs both.
-import type { Pipeline } from '../../pipeline/pipeline.ts';
-import { setBatchTime } from '../input/compiler.ts';
-import type { BatchFacts } from '../input/input-relation.ts';
-import { createOutput } from '../output.ts';
-import type { Query } from '../query.ts';
-import { storableColumns } from '../sql/bind.ts';
+import type { Pipeline } from '../pipeline/pipeline.ts';
+import { setBatchTime } from './input/compiler.ts';
+import type { BatchFacts } from './input/input-relation.ts';
+import { createOutput } from './output.ts';
+import type { Query } from './query.ts';
+import { storableColumns } from './sql/bind.ts';
 
 /**
  * The same rows, but a record fails if a sink's SQL fails on them. Throws if that SQL does not fit the columns.
