@@ -49,6 +49,10 @@ export function comparable(values: Value): Value {
   return values;
 }
 
+/** It computes every value, as Spark does here, where AND would stop at the first null. */
+export const noneNull = (values: readonly Value[]): string =>
+  `greatest(${values.map((x) => `${x} IS NULL`).join(', ')}) = false`;
+
 /** Null equals null here, as in Spark's sets. */
 const has = (list: Value | string, x: Value | string): string => `list_position(${list}, ${x}) IS NOT NULL`;
 const where = (list: Value | string, test: (x: string) => string): string => `list_filter(${list}, ${lambda(test)})`;
@@ -111,7 +115,10 @@ function zip(...lists: Value[]): Value {
       lists.map((list) => `${list}[${at}]`),
     ),
   );
-  return typed(`list_transform(generate_series(1, ${longest}), ${row})`, arrayOf(type));
+  return typed(
+    `CASE WHEN ${noneNull(lists)} THEN list_transform(generate_series(1, ${longest}), ${row}) END`,
+    arrayOf(type),
+  );
 }
 
 function arrayJoin(list: Value, separator: Value, forNull?: Value): string {
@@ -182,6 +189,6 @@ export const ARRAYS: Functions = {
   array_intersect: setOperation((a, b) => where(a, (x) => has(b, x))),
   array_except: setOperation((a, b) => where(a, (x) => `NOT (${has(b, x)})`)),
   flatten: fn('array<array<T>> -> array<T>', (lists) => `CASE WHEN NOT ${hasNull(lists)} THEN flatten(${lists}) END`),
-  arrays_zip: guarded('array, array...', zip),
+  arrays_zip: nullAware('array, array...', zip),
   array_join: guarded('array<string>, string, string? -> string', arrayJoin),
 };

@@ -1,10 +1,11 @@
 // The functions that take text, arrays or maps alike.
 import { cast } from '../values/cast.ts';
 import { commonType } from '../values/coercion.ts';
-import { type Entry, type Functions, fn, guarded, nullAware } from '../values/entry.ts';
+import { type Entry, type Functions, fn, guarded, inOrder, lazy } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
 import { BINARY, elementOf, isNested, STRING } from '../values/types.ts';
 import { fail, literal, typed, type Value, value } from '../values/value.ts';
+import { noneNull } from './arrays.ts';
 import { isAscii, script, scripted } from './script.ts';
 
 const reversed = script('reverse', 'string -> string', (s: string) => [...s].reverse().join(''));
@@ -14,8 +15,8 @@ function concat(...parts: Value[]): Value {
   if (parts.some(({ type }) => isNested(type))) {
     const type = commonType(parts.map((part) => part.type));
     if (type.kind !== 'array') refuse('It takes text, bytes or arrays');
-    const known = parts.map((part) => `${part} IS NOT NULL`).join(' AND ');
-    return typed(`CASE WHEN ${known} THEN flatten([${parts.map((part) => cast(part, type)).join(', ')}]) END`, type);
+    const lists = parts.map((part) => cast(part, type));
+    return inOrder(lists, (...all) => typed(`CASE WHEN ${noneNull(all)} THEN flatten([${all.join(', ')}]) END`, type));
   }
   const type = parts.every((part) => part.type.kind === 'binary') ? BINARY : STRING;
   return typed(parts.map((part) => cast(part, type)).join(' || '), type);
@@ -44,7 +45,7 @@ function elementAt(outside: 'fails' | 'is null'): Entry[] {
 }
 
 export const COLLECTIONS: Functions = {
-  concat: nullAware('any...', concat),
+  concat: lazy('any...', concat),
   reverse: [
     fn('string -> string', (s) => `CASE WHEN ${isAscii(s)} THEN reverse(${s}) ELSE ${reversed(s)} END`),
     scripted('reverse_bytes', 'binary -> binary', (bytes: Buffer) => Buffer.from(bytes).reverse()),

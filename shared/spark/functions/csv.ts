@@ -8,7 +8,7 @@ import { readAs } from './json.ts';
 import { optionsOf } from './maps.ts';
 import { fallible } from './script.ts';
 
-const conformed = fallible('from_csv', 'string, string, string -> string', conformCsv);
+const conformed = fallible('from_csv', 'string, const string, const string -> string', conformCsv);
 
 function fromCsv(line: Value, schema: Value, given?: Value): Value {
   const options = optionsOf(given, ['sep', 'delimiter', 'dateFormat', 'timestampFormat', 'timestampNTZFormat', 'mode']);

@@ -28,7 +28,7 @@ import { optionsOf } from './maps.ts';
 import { fallible, script, scripted } from './script.ts';
 import { structSql } from './structs.ts';
 
-const conformed = fallible('from_json', 'string, string -> string', conformJson);
+const conformed = fallible('from_json', 'string, const string -> string', conformJson);
 
 export const FORMAT_OPTIONS = {
   date: 'dateFormat',

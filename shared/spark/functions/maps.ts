@@ -6,7 +6,7 @@ import { mapped, share } from '../values/share.ts';
 import { fieldOf } from '../values/to-text.ts';
 import { arrayOf, elementOf, entryOf, fieldsOf, mapOf, STRING, structOf } from '../values/types.ts';
 import { fail, literal, textOf, typed, type Value, value } from '../values/value.ts';
-import { comparable, normalized } from './arrays.ts';
+import { comparable, noneNull, normalized } from './arrays.ts';
 import { pieces } from './regex.ts';
 import { pairsOf } from './structs.ts';
 
@@ -83,7 +83,8 @@ function fromEntries(entries: Value): Value {
 function concatenated(first: Value, ...rest: Value[]): Value {
   const all = (part: (map: Value) => Value): Value =>
     value(`flatten([${[first, ...rest].map(part).join(', ')}])`, part(first).type);
-  return mapFrom(all(keysOf), all(valuesOf));
+  const whole = mapFrom(all(keysOf), all(valuesOf));
+  return value(`CASE WHEN ${noneNull([first, ...rest])} THEN ${whole} END`, whole.type);
 }
 
 function strToMap(s: Value, between: Value = literal(','), within: Value = literal(':')): Value {
@@ -97,7 +98,7 @@ export const MAPS: Functions = {
   map: nullAware('any...', map),
   map_from_arrays: guarded('array, array', fromArrays),
   map_from_entries: fn('array', fromEntries),
-  map_concat: guarded('map<K,V>, map<K,V>...', concatenated),
+  map_concat: nullAware('map<K,V>, map<K,V>...', concatenated),
   str_to_map: guarded('string, string?, string?', strToMap),
   map_keys: fn('map', keysOf),
   map_values: fn('map', valuesOf),

@@ -12,7 +12,7 @@ function register(name: string, signature: string, run: Script['run'], mayFail: 
   const parameters = list.split(', ');
   SCRIPTS.set(`spark_${name}`, { parameters, result, mayFail, run });
   return (...args) =>
-    `spark_${name}(${args.map((arg, at) => (parameters[at] === 'string' ? `encode(${arg})` : arg)).join(', ')})`;
+    `spark_${name}(${args.map((arg, at) => (/^(const )?string$/.test(parameters[at] ?? '') ? `encode(${arg})` : arg)).join(', ')})`;
 }
 
 /** Its types are string, binary, boolean, int, bigint, double and array<string>. A null argument gives null. */

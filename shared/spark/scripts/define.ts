@@ -21,6 +21,7 @@ import type { SqlSession } from '../../sql/sql-session.ts';
 import { ScriptFailure } from './failure.ts';
 
 export interface Script {
+  /** Their types. One that is `const` is read once for many rows. */
   parameters: string[];
   result: string;
   /** It then gives a struct of `value` and `failure`, so that one bad row does not end the vector. */
@@ -58,7 +59,7 @@ const RESULTS: Record<string, Carrier> = {
 };
 
 function scalarFunction(name: string, { parameters, result, mayFail, run }: Script): DuckDBScalarFunction {
-  const inputs = parameters.map((kind) => PARAMETERS[kind] as Carrier);
+  const inputs = parameters.map((kind) => PARAMETERS[kind.replace('const ', '')] as Carrier);
   const output = RESULTS[result] as Carrier;
 
   function plain(args: unknown[]): DuckDBValue {
@@ -81,12 +82,17 @@ function scalarFunction(name: string, { parameters, result, mayFail, run }: Scri
     parameterTypes: inputs.map(({ type }) => type),
     returnType: mayFail ? STRUCT({ value: output.type, failure: VARCHAR }) : output.type,
     mainFunction(_, chunk, answers) {
-      const columns = inputs.map(({ convert }, at) => ({ convert, vector: chunk.getColumnVector(at) }));
-      for (let row = 0, rows = chunk.rowCount; row < rows; row++) {
-        const args = columns.map(({ convert, vector }) => {
+      const readers = inputs.map(({ convert }, at) => {
+        const vector = chunk.getColumnVector(at);
+        function read(row: number): unknown {
           const item = vector instanceof DuckDBBlobVector ? vector.getItemBytes(row) : vector.getItem(row);
           return item === null ? null : convert(item as never);
-        });
+        }
+        const constant = parameters[at]?.startsWith('const ') && chunk.rowCount > 0 && read(0);
+        return constant ? () => constant : read;
+      });
+      for (let row = 0, rows = chunk.rowCount; row < rows; row++) {
+        const args = readers.map((read) => read(row));
         answers.setItem(row, args.includes(null) ? null : call(args));
       }
       answers.flush();
