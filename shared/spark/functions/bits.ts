@@ -10,7 +10,7 @@ function shifting(shift: (unsigned: string, by: string) => string): Entry[] {
     fn(`${kind}, int -> ${kind}`, (n, by) => {
       const bits = bitsOf(n);
       const [mask, half] = [2n ** BigInt(bits) - 1n, 2n ** BigInt(bits - 1)];
-      return `((${shift(`(CAST(${n} AS HUGEINT) & ${mask})`, `(${by} & ${bits - 1})`)} + ${half}) & ${mask}) - ${half}`;
+      return `(((${shift(`(CAST(${n} AS HUGEINT) & ${mask})`, `(${by} & ${bits - 1})`)} & ${mask}) + ${half}) & ${mask}) - ${half}`;
     }),
   );
 }

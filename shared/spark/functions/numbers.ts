@@ -40,7 +40,7 @@ export const NUMBERS: Functions = {
   pi: fn('-> double', () => literal(Math.PI)),
   'sign signum': fn('double -> double', (x) => `CASE WHEN ${x} = 0 OR isnan(${x}) THEN ${x} ELSE sign(${x}) END`),
   sqrt: fn('double -> double', (x) => `CASE WHEN ${x} < 0 THEN ${NAN} ELSE sqrt(${x}) END`),
-  cbrt: fdlibm('cbrt', Math.cbrt),
+  cbrt: scripted('cbrt', 'double -> double', Math.cbrt),
   'pow power': guarded(
     'double, double -> double',
     (x, y) => `CASE WHEN abs(${x}) = 1 AND NOT isfinite(${y}) THEN ${NAN} ELSE pow(${x}, ${y}) END`,

@@ -28,12 +28,12 @@ const reading = (local: string): string =>
       `replace(split_part(${cast(value(time, TIMESTAMP_NTZ), STRING)}, '.', 1), ' ', 'T') || printf('.%03d', millisecond(${time}) % 1000)`,
   );
 
+/** It has seconds only where the zone has, as before standard time. */
 const offset = (instant: Value): string =>
-  bind(
-    `(${micros(toLocal(instant))} - ${micros(instant)}) // ${60 * SECOND}`,
-    (minutes) =>
-      `CASE WHEN ${minutes} = 0 THEN 'Z' ELSE printf('%s%02d:%02d', if(${minutes} < 0, '-', '+'), abs(${minutes}) // 60, abs(${minutes}) % 60) END`,
-  );
+  bind(`(${micros(toLocal(instant))} - ${micros(instant)}) // ${SECOND}`, (east) => {
+    const full = `printf('%s%02d:%02d:%02d', if(${east} < 0, '-', '+'), abs(${east}) // 3600, abs(${east}) // 60 % 60, abs(${east}) % 60)`;
+    return `CASE WHEN ${east} = 0 THEN 'Z' ELSE regexp_replace(${full}, ':00$', '') END`;
+  });
 
 /** As BigDecimal, which has an exponent below a millionth. */
 function decimalJson(x: Value, scale: number): string {

@@ -13,13 +13,16 @@ import { caseOf, FAILS } from './cases.ts';
 import { tableFor } from './tables.ts';
 
 /** Java's own answer to these depends on the processor, or comes from a library that we lack, in the last digit. */
-export const INEXACT = /\b(sin|cos|tan|cot|sec|csc|pow|power|hypot|atan2|asinh|acosh)\(/i;
+export const INEXACT = /\b(sin|cos|tan|cot|sec|csc|pow|power|cbrt|hypot|atan2|asinh|acosh)\(/i;
 
 /** The causes with which the manual says that a row may fail, though Spark has an answer. */
 const STATED_LIMITS =
-  /is malformed inside a field|repeats a key, which|and the limit is|contradicts itself|takes one line|stray quote|Date out of range/;
+  /is malformed inside a field|repeats a key, which|and the limit is|contradicts itself|takes one line|stray quote|Date out of range|not in timestamp range|does not fit in TIMESTAMP/;
 
 const FAR_FUTURE = /^\+2[89]\d{4}-.*T/;
+
+/** Java 17 writes some large doubles with a digit more than they need, and a decimal is made from that text. */
+const isShorterDouble = (value, expected) => /^-?\d{16,}00(\.0+)?$/.test(value) && Number(value) === Number(expected);
 
 function literalOf(value, type) {
   if (value === null) return 'NULL';
@@ -133,6 +136,7 @@ export async function openComparer(mostRows) {
     for (const [at, row] of good.entries()) {
       const [value, expected] = [values[at], answer.values[row]];
       if (STATED_LIMITS.test(value?.error) || FAR_FUTURE.test(expected)) continue;
+      if (ours.type.kind === 'decimal' && isShorterDouble(value, expected)) continue;
       const close = inexact && typeof value === 'number' && Math.abs(value - expected) <= Math.abs(expected) * 5e-16;
       if (!close && !isDeepStrictEqual(withoutMarks(value), withoutMarks(expected)))
         return `${JSON.stringify(rows[row])} gives ${JSON.stringify(value)}, and in Spark ${JSON.stringify(expected)}`;
