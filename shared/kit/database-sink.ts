@@ -3,13 +3,14 @@ import { MillraceError, PipelineError } from '../support/errors.ts';
 import type { ConnectorContext } from './connector.ts';
 import type { DatabaseSinkOptions } from './database/options.ts';
 import type { EarlyChecks, Session, SinkDialect } from './database/sink/dialect.ts';
+import { setsClocksBack } from './database/sink/instants.ts';
 import { compareTasks, type Ledger, ledgerAt, type TaskId } from './database/sink/ledger.ts';
 import { watchForLosses } from './database/sink/losses.ts';
 import { outputOf } from './database/sink/output.ts';
 import { holdRows } from './database/sink/refusals.ts';
 import { matchTarget, roundedColumns, type Target } from './database/sink/target.ts';
 import { type Writing, writeRows } from './database/sink/write-rows.ts';
-import type { Table, TableName } from './database/table.ts';
+import type { Table, TableColumn, TableName } from './database/table.ts';
 import type { LastWritten, SealedTask, Sink, SinkContext } from './sink.ts';
 
 /** With the pauses between them, these cover a restart of about 20 seconds. */
@@ -37,11 +38,24 @@ export function openDatabaseSink<Connection extends Session, Found extends Table
     const objection = dialect.objection(table, name, 'table');
     if (objection) throw new PipelineError(['sink', 'table'], `${name.label} ${objection}.`);
     const target = matchTarget(table, name, output, dialect.quoteIdentifier);
-    for (const { from, to } of hasWarned ? [] : roundedColumns(target)) {
-      context.logger.warn(`${name.label}.${to.name} is a ${to.declaration}, so the ${from.type} values are rounded.`);
-    }
+    if (!hasWarned) warnOfLosses(target);
     hasWarned = true;
     return target;
+  }
+
+  function warnOfLosses(target: Target<Found>): void {
+    const warn = ({ name, declaration }: TableColumn, effect: string): void =>
+      context.logger.warn(`${target.name.label}.${name} is a ${declaration}, so ${effect}.`);
+    for (const { from, to } of roundedColumns(target)) warn(to, `the ${from.type} values are rounded`);
+    for (const { from, to } of target.key) {
+      const zone = String(from.type) === 'TIMESTAMP WITH TIME ZONE' ? dialect.zoneOf(to) : undefined;
+      if (!zone || !setsClocksBack(zone, context.clock.now())) continue;
+      const fix = 'Give it a type with a zone, or write the key in UTC';
+      warn(
+        to,
+        `when the clocks of ${zone} go back, two hours have the same keys, and the later replaces the earlier. ${fix}`,
+      );
+    }
   }
 
   async function create(connection: Connection, name: TableName): Promise<Found> {

@@ -2,7 +2,7 @@ import type { ConnectorContext } from '../../kit/connector.ts';
 import type { SinkDialect } from '../../kit/database/sink/dialect.ts';
 import { openDatabaseSink, readLastWritten } from '../../kit/database-sink.ts';
 import type { LastWritten, Sink, SinkContext } from '../../kit/sink.ts';
-import { findTable, type Table } from './catalog.ts';
+import { findTable, type Table, UTC_COMMENT } from './catalog.ts';
 import { createClient } from './client.ts';
 import { tableDefinition } from './create-table.ts';
 import { literal, quoteIdentifier, requireTableName } from './names.ts';
@@ -33,6 +33,7 @@ function dialectOf(options: SinkOptions, context: ConnectorContext): SinkDialect
       tableOptions: 'ENGINE=InnoDB ROW_FORMAT=DYNAMIC CHARSET=utf8mb4 COLLATE=utf8mb4_bin',
       unlessPresent: 'ON DUPLICATE KEY UPDATE batch_id = batch_id',
     },
+    zoneOf: ({ type, comment }) => (type === 'datetime' && comment !== UTC_COMMENT ? zones.server : undefined),
     locate: async () => ({ table, ledger }),
     find: findTable,
     objection({ transactional, engine }, name) {

@@ -2,7 +2,7 @@
 import type { z } from 'zod';
 import { integer, keyword, text, textList } from '../../support/options.ts';
 
-export const SSL_MODES = ['disabled', 'preferred', 'required', 'verify_ca', 'verify_identity'] as const;
+const SSL_MODES = ['disabled', 'preferred', 'required', 'verify_ca', 'verify_identity'] as const;
 
 export type SslMode = (typeof SSL_MODES)[number];
 

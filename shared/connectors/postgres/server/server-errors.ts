@@ -47,6 +47,8 @@ export function isRowFault(error: unknown): boolean {
   if (error.routine === 'ExecWithCheckOptions' || error.routine === 'exec_stmt_raise') return true;
   // Types such as tsquery and ltree call a bad value a syntax error. One in a statement has a position.
   if (error.code === '42601') return !error.position && !error.internalQuery;
+  // PostGIS, and hstore before version 16, give a bad value no state of its own.
+  if (error.code === 'XX000') return error.file === 'lwgeom_pg.c' || error.file === 'hstore_io.c';
   return ROW_FAULTS.test(stateOf(error));
 }
 

@@ -32,6 +32,7 @@ function dialectOf(options: DatabaseSinkOptions, context: ConnectorContext): Sin
     literal,
     ledgerSyntax: { timeType: 'timestamptz', now: 'now()', tableOptions: '', unlessPresent: 'ON CONFLICT DO NOTHING' },
     describesEachBatch: true,
+    zoneOf: ({ type }) => (type === 'timestamp' ? context.timeZone : undefined),
     locate: locatorOf(options),
     find: findTable,
     objection,

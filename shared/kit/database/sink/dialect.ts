@@ -81,6 +81,8 @@ export interface SinkDialect<Connection extends Session, Found extends Table> {
   ledgerSyntax: LedgerSyntax;
   /** Whether a writer's statements depend on the columns' exact types, so that each batch must look at them. */
   describesEachBatch?: boolean;
+  /** For a column that keeps a time and no zone: the zone on whose clocks an instant is read for it. */
+  zoneOf(column: Found['columns'][number]): string | undefined;
   locate(connection: Connection): Promise<Names>;
   find(connection: Connection, name: TableName): Promise<Found | undefined>;
   /** Why the table cannot take part in an exactly-once write, with the fix. It follows the table's name. */

@@ -7,3 +7,11 @@ export function readingIn(zone: string, instant: string, suffix?: string): strin
   const text = `CAST(${reading} AS VARCHAR)${suffix ? ` || ${quoteText(suffix)}` : ''}`;
   return `CASE WHEN isfinite(${instant}) THEN ${text} ELSE CAST(${instant} AS VARCHAR) END`;
 }
+
+/** Whether the zone has summer time in the year of `now`, and so shows one hour twice. */
+export function setsClocksBack(timeZone: string, now: number): boolean {
+  const format = new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
+  const year = new Date(now).getUTCFullYear();
+  const offsets = Array.from({ length: 12 }, (_, month) => format.format(Date.UTC(year, month)).split('GMT')[1]);
+  return new Set(offsets).size > 1;
+}

@@ -99,6 +99,16 @@ describe('the MySQL sink', () => {
     expect(sink.warnings).toEqual([expect.stringMatching(/out.d is a datetime, so .* are rounded/)]);
   });
 
+  it.each([
+    ['', 1],
+    ["COMMENT 'UTC'", 0],
+  ])('warns if a key of DATETIME %s takes two hours for one', async (comment, count) => {
+    await query(`CREATE TABLE \`out\` (t DATETIME(6) PRIMARY KEY ${comment})`);
+    const sink = await openSink({ ...options, key: 't' }, 'SELECT now() AS t', { timeZone: 'Europe/Paris' });
+    await sink.check();
+    expect(sink.warnings).toEqual(Array(count).fill(expect.stringContaining('clocks of Europe/Paris go back')));
+  });
+
   it('sets aside the rows that the server refuses, in few statements, and writes the rest', async () => {
     await query(`CREATE TABLE \`out\`
       (id INT PRIMARY KEY, name VARCHAR(3) NOT NULL, v DOUBLE CHECK (v >= 0), at DATETIME(6) DEFAULT NOW(6))`);

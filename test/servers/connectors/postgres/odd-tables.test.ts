@@ -84,13 +84,14 @@ describe.each(WAYS)('with %o, the sink', (way) => {
     ['money', '1.5', '1e30', /out of range/],
     ['jsonb', "'1'", "'{'", /type json/],
     ['jsonb', "{'a': 'b'}", "{'a': chr(0)}", /u0000/],
+    ['hstore', "'a=>b'", "'a=>'", /end of string/i],
     ['tsquery', "'a'", "'a b &'", /syntax error/],
     ['int[]', '[[1], [2]]', '[[1], [2, 3]]', /malformed array/],
     ['date', "DATE '2024-01-01'", "DATE '5000-01-01 (BC)'", /out of range/],
     ['text UNIQUE', "'a'", '(SELECT string_agg(md5(range::VARCHAR)) FROM range(999))', /index row/],
   ])('cuts nothing off a value that a column of %s cannot hold', async (type, good, bad, cause) => {
     await query(`CREATE TYPE mood AS ENUM ('ok'); CREATE DOMAIN short AS varchar(3) CHECK (VALUE <> 'bad');
-      CREATE TABLE out (id int PRIMARY KEY, v ${type})`);
+      CREATE EXTENSION hstore; CREATE TABLE out (id int PRIMARY KEY, v ${type})`);
     const sink = await write(way, values('id, v', `(1, ${bad}), (2, ${good})`));
     expect([await query('SELECT id FROM out'), causes(sink)]).toEqual([[['2']], matching(cause)]);
   });
@@ -274,6 +275,17 @@ describe('check', () => {
     await expect((await openSink({ ...options, ...extra }, 'SELECT 1 AS id, [1] AS n')).check()).rejects.toThrow(
       message,
     );
+  });
+
+  it.each([
+    ['timestamp', 'America/New_York', matching(/out.at is a timestamp.* clocks of America.New_York go back/)],
+    ['timestamp', 'Asia/Shanghai', []],
+    ['timestamptz', 'America/New_York', []],
+  ])('warns if a key of %s in %s takes two instants for one', async (type, timeZone, warnings) => {
+    await query(`CREATE TABLE out (at ${type} PRIMARY KEY)`);
+    const shape = values('"at"', "(TIMESTAMPTZ '2026-11-01 05:00:00Z'), (TIMESTAMPTZ '2026-11-01 06:00:00Z')");
+    expect((await write({ key: 'at' }, shape, { timeZone })).warnings).toEqual(warnings);
+    expect(await rows()).toHaveLength(2 - warnings.length);
   });
 
   it.each(['xmin', 'é'.repeat(32)])('refuses to create a column named %s', async (name) => {
