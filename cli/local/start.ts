@@ -89,7 +89,7 @@ export async function runLocally(target: Target, options: LocalOptions): Promise
     await runLoop(runtime, lanes, pipeline, {
       ...options,
       signal,
-      mayWork: heartbeat.isActive,
+      mayWork: heartbeat.mayWork,
       onTurn(error) {
         heartbeat.turned(error);
         options.onTurn?.(error);

@@ -27,6 +27,8 @@ export interface Beat extends ProcessIdentity {
   /** How long it has neither ended a turn nor used the processor. */
   stalledMs: number;
   failure?: RunnerFailure;
+  /** What ailed the runner that it took over from, until it has ended a turn itself. */
+  inherited?: RunnerFailure;
   /** Why the file on its disk is not the one in force. */
   refusedEdit?: string;
 }

@@ -5,14 +5,15 @@ import { redact } from '../../shared/support/redact.ts';
 import { within } from '../../shared/support/within.ts';
 import { BEAT_MS, type Beat, openBeats } from './beats.ts';
 import { thisProcess } from './local-process.ts';
-import { findLeader, nextTerm } from './standby.ts';
+import { findLeader, inheritedFault, nextTerm } from './standby.ts';
 import { isAlive, type Sighting, watchRunners } from './watch.ts';
 
 /** Keeps this runner's beat in the checkpoint. Nothing here throws, and no batch waits for it. */
 export interface Heartbeat {
   /** What it would say now. */
   current(): Beat;
-  isActive(): boolean;
+  /** Asked before each turn of the loop. */
+  mayWork(): boolean;
   /** The loop has come round, with the error that it will try again after, if any. */
   turned(error?: unknown): void;
   /** The file was edited, and refused for this reason or else taken. */
@@ -41,6 +42,7 @@ export function startHeartbeat({ checkpoint, clock, logger }: Runtime, { standby
   let turnedAt = performance.now();
   let busyAt = turnedAt;
   let failing: { error: unknown; since: number } | undefined;
+  let isWorking = false;
   let leaderId: string | undefined;
   const wasBusy = meterProcessor();
 
@@ -61,8 +63,11 @@ export function startHeartbeat({ checkpoint, clock, logger }: Runtime, { standby
     leaderId = leader?.id;
     if (!leader && self.state === 'standby') {
       self.term = nextTerm(others);
-      logger.info('No other runner is at work, so this one takes over.');
+      self.inherited = inheritedFault(others);
+      const why = self.inherited ? 'The runner at work is getting nowhere' : 'No other runner is at work';
+      logger.info(`${why}, so this one takes over.`);
     }
+    if (leader) self.inherited = undefined;
     self.state = leader ? 'standby' : 'active';
   }
 
@@ -114,10 +119,14 @@ export function startHeartbeat({ checkpoint, clock, logger }: Runtime, { standby
 
   return {
     current,
-    isActive: () => self.state === 'active',
+    mayWork() {
+      isWorking = self.state === 'active';
+      return isWorking;
+    },
     turned(error) {
       turnedAt = performance.now();
-      const isNews = (error === undefined) !== (failing === undefined);
+      const isNews = (error === undefined) !== (failing === undefined) || (isWorking && self.inherited);
+      if (isWorking) self.inherited = undefined;
       failing = error === undefined ? undefined : { error, since: failing?.since ?? turnedAt };
       if (isNews) void beatSoon();
     },
@@ -127,7 +136,7 @@ export function startHeartbeat({ checkpoint, clock, logger }: Runtime, { standby
     },
     async end(state, error) {
       clearInterval(timer);
-      self.state = state;
+      Object.assign(self, { state, inherited: undefined });
       failing = error === undefined ? undefined : { error, since: performance.now() };
       await within(LAST_WORD_MS, beatSoon());
     },

@@ -1,5 +1,5 @@
 // When a runner with `--standby` works. A wrong choice costs time or doubled work, and never a record.
-import type { Beat } from './beats.ts';
+import type { Beat, RunnerFailure } from './beats.ts';
 import type { Sighting } from './watch.ts';
 
 /** The fault may lie with its machine, so another one gets a try. */
@@ -18,6 +18,14 @@ export function findLeader(self: Pick<Beat, 'id' | 'state' | 'term'>, others: re
       beat.stalledMs < LONGEST_STALL_MS &&
       outranksSelf(beat),
   )?.beat;
+}
+
+/** Why a runner that is still at work is relieved. Two that took turns on a sink that hangs would else read as healthy. */
+export function inheritedFault(others: readonly Sighting[]): RunnerFailure | undefined {
+  const relieved = others.find(({ state }) => state === 'active')?.beat;
+  if (!relieved) return undefined;
+  const message = `Process ${relieved.pid} on ${relieved.host} got no answer, perhaps from a source, sink or rule origin.`;
+  return relieved.failure ?? relieved.inherited ?? { code: null, message, forMs: relieved.stalledMs };
 }
 
 export function nextTerm(others: readonly Sighting[]): number {

@@ -18,7 +18,7 @@ export function listRunners(sightings: readonly Sighting[]): RunnerStatus[] {
       silentMs,
       turnMs: beat.turnMs,
       stalledMs: beat.stalledMs,
-      failure: beat.failure ?? null,
+      failure: beat.failure ?? beat.inherited ?? null,
       refusedEdit: beat.refusedEdit ?? null,
     }));
 }

@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { createMetrics } from '../../../cli/listen/metrics.ts';
+import { runLocally } from '../../../cli/local/start.ts';
 import { openBeats } from '../../../cli/runners/beats.ts';
 import { thisProcess } from '../../../cli/runners/local-process.ts';
 import { discard, list, redrive } from '../../../cli/verbs/dead-letters.ts';
@@ -84,6 +85,29 @@ test('a long batch is running while its runner computes, and stuck once it only 
   expect(await stateWith({ turnMs: 1_200_000, stalledMs: 4000 })).toBe('running');
   expect(await stateWith({ turnMs: 1_200_000, stalledMs: 130_000 })).toBe('stuck');
   expect(await stateWith({ turnMs: 4_000_000, stalledMs: 4000 })).toBe('stuck');
+});
+
+test('a standby that takes over from a runner that only waits is not healthy until it gets through itself', async () => {
+  let answer = () => {};
+  const answered = new Promise((resolve) => (answer = resolve));
+  const job = await createJob({ source, sink: foreachBatch(() => answered) }).run();
+  await hear(job, { term: 1, turnMs: 130_000, stalledMs: 130_000 });
+  const stopping = new AbortController();
+  const running = job
+    .send({ id: 1 })
+    .verb((target) => runLocally({ ...target, signal: stopping.signal }, { standby: true }));
+  onTestFinished(() => {
+    answer();
+    stopping.abort();
+    return running;
+  });
+  await statusOf(job).toMatchObject({
+    state: 'failing',
+    summary: expect.stringContaining('Process 7 on far got no answer'),
+    sinks: [{ down: true }],
+  });
+  answer();
+  await statusOf(job).toMatchObject({ healthy: true, batches: [{ output: 1 }] });
 });
 
 test('a run that came and went does not hide the loss of the runner that was there', async () => {
