@@ -6,7 +6,9 @@ import { trigger } from '../../functions/trigger/step.ts';
 import { openStores } from '../../shared/checkpoint/stores/open-stores.ts';
 import { declarePipeline, type PipelineSource } from '../../shared/pipeline/declaration.ts';
 import type { Overrides } from '../../shared/pipeline/overrides.ts';
+import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
 import { adopt, proposeDeclared } from '../../shared/runtime/adopt.ts';
+import { keyOf } from '../../shared/runtime/connectors.ts';
 import { createRuntime, type Runtime } from '../../shared/runtime/runtime.ts';
 import { verifyPipeline } from '../../shared/runtime/verify.ts';
 import type { Database } from '../../shared/sql/database.ts';
@@ -20,8 +22,8 @@ import type { Stage } from './stage.ts';
 import { standInRules } from './stand-in-rules.ts';
 import { standInSink, type Written } from './stand-in-sink.ts';
 import { standInSource } from './stand-in-source.ts';
-import { noSecrets, withParams, withStandIns } from './stand-ins.ts';
-import { merged, type TestCase } from './test-file.ts';
+import { noSecrets, resolveReal, withParams, withStandIns } from './stand-ins.ts';
+import { merged, type TestBatch, type TestCase } from './test-file.ts';
 
 export interface TestHost {
   pipeline: PipelineSource;
@@ -47,10 +49,10 @@ export function runTest(test: TestCase, host: TestHost): Promise<Failure[]> {
       sinks: [standInSink(written)],
     };
     const builtIns = [...pipeline.builtIns, standIns];
-    const declare = () =>
-      declarePipeline({ ...pipeline, builtIns, document: withStandIns(withParams(pipeline, params), stage.real) });
+    const declare = (real: Pipeline) =>
+      declarePipeline({ ...pipeline, builtIns, document: withStandIns(withParams(pipeline, params), real) });
     const runtime = createRuntime({
-      declaration: await declare(),
+      declaration: await declare(stage.real),
       stores: await openStores({ kind: 'files', folder: join(scratch, 'checkpoint') }, { create: true }),
       clock: stageClock(stage),
       readSecret: noSecrets,
@@ -62,7 +64,15 @@ export function runTest(test: TestCase, host: TestHost): Promise<Failure[]> {
     });
     async function change(more: Overrides): Promise<void> {
       params = merged(params, more);
-      runtime.redeclare(await declare());
+      const real = stage.current === 0 ? stage.real : await resolveReal(withParams(pipeline, params), stage.registry);
+      if (readingOf(real) !== readingOf(stage.real)) {
+        const fix = 'Set that for a whole test.';
+        throw new TestMistake(
+          [...(test.batches[stage.current] as TestBatch).path, 'params'],
+          `A later batch cannot change the source, a rule table's origin or the time zone. ${fix}`,
+        );
+      }
+      runtime.redeclare(await declare(real));
       const control = await adopt(runtime, async (current) => proposeDeclared(runtime.declaration, current, 'test'));
       const inForce = await runtime.pipeline(control?.pipelineVersion ?? '');
       // Opening the source finds the mistakes in the test's input, which no `error` may then pass for its own.
@@ -76,6 +86,9 @@ export function runTest(test: TestCase, host: TestHost): Promise<Failure[]> {
     }
   });
 }
+
+/** What the stand-ins take from the pipeline once, when the test starts. */
+const readingOf = (real: Pipeline): string => keyOf(real, [real.source, ...real.rules], real.source.fields);
 
 interface Play extends TestHost {
   written: Map<string, Written>;

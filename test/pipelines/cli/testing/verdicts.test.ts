@@ -118,6 +118,10 @@ test.each([
   ['input: [{ _op: d }], deadLetters: 0', '_op and _deleted need envelope: debezium'],
   ['input: gone.jsonl, output: []', 'There is no file "gone.jsonl"'],
   ['input: empty.jsonl, output: []', 'The test has read no record'],
+  [
+    'batches: [{ input: [{ id: 1 }] }, { params: { source.schema: id INT }, output: [] }]',
+    'A later batch cannot change',
+  ],
   ['output: []', 'The test has read no record'],
   ['batches: [{ time: 2026-02-01 }, { time: 2026-01-01, output: [] }]', 'This is earlier than the batch before'],
 ])('%s fails', async (keys, message) => {
@@ -179,4 +183,14 @@ test('each of several sinks has rows and dead letters of its own', async () => {
   expect(text).toContain('a.test.yaml:5: The output of alarms differs: 0 rows expected, 1 written.');
   expect(text).toContain('The pipeline has no sink "alrams". Did you mean "alarms"?');
   expect(text).toContain('Give the rows under the name of each sink: lake, alarms.');
+});
+
+test("a later batch's params are checked against the real sinks, and can give one its SQL", async () => {
+  const pipeline = onKafka('schema: id INT', 'sinks: { sink: { format: parquet, path: out } }');
+  const later = (params, keys) =>
+    one(`batches: [{ input: [{ id: 1 }] }, { params: { ${params} }, input: [{ id: 2 }], ${keys} }]`);
+  const doubled = later('sinks.sink.sql: SELECT 2 * id AS id FROM output', 'output: { sink: [{ id: 4 }] }');
+  expect(await tested(pipeline, doubled)).toMatchObject(PASSES);
+  const { text } = await tested(pipeline, later('outputMode: complete', 'output: [{ id: 2 }]'));
+  expect(text).toContain('The parquet sink cannot take outputMode complete');
 });
