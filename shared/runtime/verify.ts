@@ -30,7 +30,7 @@ export async function verifyPipeline(
   pipeline: Pipeline,
   { connect, reload, patient, signal }: VerifyOptions,
 ): Promise<Verified> {
-  const { checkSyntax, inheritedState, zoneWarning } = await import('../engine/index.ts');
+  const { checkSyntax, collationWarning, inheritedState, zoneWarning } = await import('../engine/index.ts');
   // Mistakes that need no connection to find are reported before any is tried.
   const session = await runtime.openSession(pipeline.timeZone);
   await checkSyntax(session, pipeline).finally(() => session.close());
@@ -51,8 +51,8 @@ export async function verifyPipeline(
   const job = await runtime.jobs.get(pipeline, rules);
   for (const [{ table }, preview] of previews) if (table.when) runtime.rules.cache.offer(preview);
   await checkConditions(runtime, job, rules);
-  const warning = zoneWarning(pipeline, job.fields);
-  if (warning) runtime.logger.warn(warning);
+  const warnings = [zoneWarning(pipeline, job.fields), collationWarning(pipeline, job.query.aggregation !== undefined)];
+  for (const warning of warnings) if (warning) runtime.logger.warn(warning);
   const { batches, blobs } = runtime.checkpoint;
   await inheritedState(job.query, pipeline.stateId, (await batches.lastCommit())?.state, blobs);
   for (const { config, open } of job.sinks) {

@@ -30,3 +30,9 @@ export function zoneWarning({ sql, timeZone }: Pipeline, fields: readonly Field[
   if (calls.every(([, argument = '']) => argument.split(/[^\p{L}\p{N}_]+/u).some(isTime))) return undefined;
   return `epoch_ms() of a number gives a time with no zone, so its date and hour are those of UTC and not of ${timeZone}. Use timestamp_millis(t), or declare a TIMESTAMP and set "timestampFormat: epochMillis".`;
 }
+
+/** State is kept in Parquet, which has no collations. */
+export function collationWarning({ sql }: Pipeline, isAggregate: boolean): string | undefined {
+  if (!isAggregate || !/\bcollate\s+"?(?!(c|binary|posix)\b)\w/i.test(sql)) return undefined;
+  return "An aggregate's state ignores COLLATE, so text that differs only in case or accents can fall into separate groups, or be ordered by its bytes. Group and aggregate by lower(k) or strip_accents(k) instead.";
+}

@@ -20,3 +20,12 @@ test.each([
 test('decode refuses a code page, which it would pass over', async () => {
   await expect(run("decode(_key, 'GBK')", 'UTC')).rejects.toThrow('Set "encoding: GBK"');
 });
+
+test.each([
+  ['k COLLATE NOCASE', [expect.stringContaining('lower(k)')]],
+  ['lower(k)', []],
+])('an aggregate by %s', async (key, warnings) => {
+  const sql = `SELECT ${key} AS k, count(*) AS n FROM input GROUP BY 1`;
+  const job = createJob({ source: { schema: 'k STRING' }, outputMode: 'complete', sql });
+  expect((await job.send({ k: 'a' }).run()).warnings).toEqual(warnings);
+});
