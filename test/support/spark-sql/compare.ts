@@ -22,7 +22,10 @@ const STATED_LIMITS =
 const FAR_FUTURE = /^\+2[89]\d{4}-.*T/;
 
 /** Java 17 writes some large doubles with a digit more than they need, and a decimal is made from that text. */
-const isShorterDouble = (value, expected) => /^-?\d{16,}00(\.0+)?$/.test(value) && Number(value) === Number(expected);
+function isShorterDouble(value, expected, { kind }) {
+  const form = { decimal: /^-?\d{16,}00(\.0+)?$/, string: /^-?\d\.\d{14,}E(1[6-9]|2\d)$/ }[kind];
+  return form?.test(value) && value.length <= expected?.length && Number(value) === Number(expected);
+}
 
 function literalOf(value, type) {
   if (value === null) return 'NULL';
@@ -136,7 +139,7 @@ export async function openComparer(mostRows) {
     for (const [at, row] of good.entries()) {
       const [value, expected] = [values[at], answer.values[row]];
       if (STATED_LIMITS.test(value?.error) || FAR_FUTURE.test(expected)) continue;
-      if (ours.type.kind === 'decimal' && isShorterDouble(value, expected)) continue;
+      if (isShorterDouble(value, expected, ours.type)) continue;
       const close = inexact && typeof value === 'number' && Math.abs(value - expected) <= Math.abs(expected) * 5e-16;
       if (!close && !isDeepStrictEqual(withoutMarks(value), withoutMarks(expected)))
         return `${JSON.stringify(rows[row])} gives ${JSON.stringify(value)}, and in Spark ${JSON.stringify(expected)}`;
