@@ -67,6 +67,26 @@ export function parseType(text: string): DataType {
   return type;
 }
 
+/** Text that `parseDdl`, and Spark, read back as the same fields. */
+export function formatDdl(fields: readonly Field[]): string {
+  return fields.map(({ name, type }) => `${formatName(name)} ${formatType(type)}`).join(', ');
+}
+
+export function formatType(type: DataType): string {
+  switch (type.kind) {
+    case 'decimal':
+      return `DECIMAL(${type.precision},${type.scale})`;
+    case 'array':
+      return `ARRAY<${formatType(type.element)}>`;
+    case 'map':
+      return `MAP<${formatType(type.key)}, ${formatType(type.value)}>`;
+    case 'struct':
+      return `STRUCT<${type.fields.map((field) => `${formatName(field.name)}: ${formatType(field.type)}`).join(', ')}>`;
+    default:
+      return type.kind.toUpperCase();
+  }
+}
+
 export function formatName(name: string): string {
   return /^[A-Za-z_]\w*$/.test(name) ? name : `\`${name.replaceAll('`', '``')}\``;
 }

@@ -1,9 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseDdl, parseType } from '../../../shared/schema/ddl.ts';
+import { formatDdl, parseDdl, parseType } from '../../../shared/schema/ddl.ts';
 import { openDatabase } from '../../../shared/sql/database.ts';
 import { dataTypeOf, sqlTypeOf } from '../../../shared/sql/duckdb-types.ts';
-import { formatDdl } from '../../support/format-ddl.ts';
 import { FUZZ_TIMEOUT, fuzzRuns, mutationsOf } from '../../support/fuzz.ts';
 
 const KINDS = 'boolean tinyint smallint int bigint float double string binary date timestamp timestamp_ntz'.split(' ');

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { inferFields } from '../../../../shared/formats/inference/json.ts';
-import { formatDdl } from '../../../support/format-ddl.ts';
+import { formatDdl } from '../../../../shared/schema/ddl.ts';
 import { canonical, expectedRows, fixture, struct, write } from '../../../unit/formats/orc/files.ts';
 import { fileJob } from './folder.ts';
 

@@ -1,4 +1,5 @@
 // Confluent's deserializers read the common types in test/servers. Here the rarer ones go through our own decoders.
+
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { avroEncoder } from '../../../../shared/formats/encoders/avro.ts';
@@ -8,8 +9,8 @@ import { protobufEncoder } from '../../../../shared/formats/encoders/protobuf.ts
 import { messageNamed } from '../../../../shared/formats/protobuf/find-message.ts';
 import { parseSchema } from '../../../../shared/formats/schemas/schema.ts';
 import { schemaDecoder } from '../../../../shared/formats/schemas/schema-decoder.ts';
+import { formatDdl } from '../../../../shared/schema/ddl.ts';
 import { dataTypeOf } from '../../../../shared/sql/duckdb-types.ts';
-import { formatDdl } from '../../../support/format-ddl.ts';
 import { decode, session } from '../chunks/decode.ts';
 
 /** Writes the column `v` of `sql` under the schema that `textFor` gives, and reads it back as text. */
