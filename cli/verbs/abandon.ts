@@ -1,5 +1,6 @@
 import { filesOfBatch, giveUp, leaveOut, type UnfinishedBatch, unfinishedBatch } from '../../functions/sink/give-up.ts';
 import { countsBySink, outputTo } from '../../shared/checkpoint/tasks.ts';
+import type { PlannedPipeline } from '../../shared/pipeline/earlier-version.ts';
 import { DEFAULT_SINK, findSink, sinkId } from '../../shared/pipeline/sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { MillraceError } from '../../shared/support/errors.ts';
@@ -39,7 +40,8 @@ export const abandon: Verb<{ batch?: number; sink?: string }> = async (target, {
 
   const { batchId, from, end, pipelineVersion } = batch.plan;
   const pipelineId = (await runtime.checkpoint.facts.identity.get())?.id ?? '';
-  const mayRepeat = await repeatsOf(target, runtime, batch, pipelineId);
+  const pipeline = await runtime.planned(pipelineVersion).catch(() => undefined);
+  const mayRepeat = await repeatsOf(target, runtime, batch, pipeline, pipelineId);
   const abandoned = wanted !== undefined;
   const lines = [
     `Batch ${batchId} ${abandoned ? 'is' : 'would be'} abandoned, and its input planned again under the pipeline in force. Nothing is skipped.`,
@@ -48,8 +50,9 @@ export const abandon: Verb<{ batch?: number; sink?: string }> = async (target, {
   if (mayRepeat.length > 0) {
     const sinks = new Set(mayRepeat.map(({ sink }) => sink));
     for (const sink of sinks) {
-      const files = filesOfBatch(batchId, sinkId(pipelineId, sink ?? DEFAULT_SINK));
-      lines.push(`In a folder, ${sink ? `those of sinks.${sink}` : 'they'} are the files ${files}`);
+      const config = findSink(pipeline?.sinks ?? [], sink ?? DEFAULT_SINK);
+      const files = config && filesOfBatch(batchId, pipelineId, config);
+      if (files) lines.push(`${sink ? `Those of sinks.${sink}` : 'They'} are the files ${files}`);
     }
     if (mayRepeat.some(({ sink }) => sink) && !abandoned)
       lines.push('With --sink NAME, the batch goes on without the sink that holds it, and the others repeat nothing.');
@@ -64,11 +67,11 @@ async function repeatsOf(
   { stack }: Target,
   runtime: Runtime,
   { plan, exposed }: UnfinishedBatch,
+  pipeline: PlannedPipeline | undefined,
   checkpointId: string,
 ): Promise<Repeat[]> {
   const names = Object.keys(countsBySink(...exposed));
   if (names.length === 0) return [];
-  const pipeline = await runtime.planned(plan.pipelineVersion).catch(() => undefined);
   const receipts = await runtime.checkpoint.batches.receipts(plan.batchId);
   const repeats: Repeat[] = [];
   for (const name of names) {

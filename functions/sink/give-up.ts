@@ -1,10 +1,12 @@
 // An operator's way past a batch that cannot be finished. Like every other outcome, it is decided by writes that are
 // made once: a task's seal, which keeps the batch from the sink, and then the batch's commit.
+
 import { SUPERSEDED } from '../../shared/checkpoint/batch-log.ts';
 import type { Checkpoint } from '../../shared/checkpoint/checkpoint.ts';
 import type { Commit, Plan, Seal, TaskResult } from '../../shared/checkpoint/entries.ts';
 import { MERGE_TASK, outputTo, tasksOf } from '../../shared/checkpoint/tasks.ts';
-import { describeSinks, findSink } from '../../shared/pipeline/sinks.ts';
+import { describeSinks, findSink, type SinkConfig, sinkId } from '../../shared/pipeline/sinks.ts';
+import { isFileSink } from '../../shared/runtime/built-ins.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import { MillraceError } from '../../shared/support/errors.ts';
 import { discardStaged } from './after-commit.ts';
@@ -78,7 +80,12 @@ export async function leaveOut(runtime: Runtime, { plan, exposed }: UnfinishedBa
   return exposed.reduce((rows, result) => rows + outputTo(sink.name, result), 0);
 }
 
-/** What a file sink calls them. */
-export function filesOfBatch(batchId: number, pipelineId: string): string {
-  return `part-${String(batchId).padStart(10, '0')}-*-${pipelineId}.*`;
+/** The pattern of a batch's files in a file sink's folder. Undefined for any other sink. */
+export function filesOfBatch(
+  batchId: number,
+  checkpointId: string,
+  { name, definition }: SinkConfig,
+): string | undefined {
+  if (!isFileSink(definition.name)) return undefined;
+  return `part-${String(batchId).padStart(10, '0')}-*-${sinkId(checkpointId, name)}.*`;
 }

@@ -1,6 +1,6 @@
 // A deployment that moves every sink also takes the former destination out of the role. A batch that was open then can
 // never be finished there, so it is given up, and its input goes whole to the new destination.
-import { type SinkConfig, sinkId } from '../../shared/pipeline/sinks.ts';
+import type { SinkConfig } from '../../shared/pipeline/sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
 import type { Memory, TurnEvent } from '../lambda/contract.ts';
 import { filesOfBatch, giveUp } from '../sink/give-up.ts';
@@ -28,10 +28,11 @@ export async function leaveLostDestination(runtime: Runtime, batchId: number): P
   if (!batch) return undefined;
   const rows = batch.exposed.reduce((sum, { counts }) => sum + counts.output, 0);
   const id = (await facts.identity.get())?.id ?? '';
-  const files = sinks.map(({ name }) => filesOfBatch(batchId, sinkId(id, name)));
+  const files = sinks.flatMap((sink) => filesOfBatch(batchId, id, sink) ?? []);
+  const where = files.length > 0 ? ` In a folder, they are the files ${files.join(' and ')}` : '';
   return (
     `Batch ${batchId} may no longer write to ${sinks.flatMap(destinationsOf).join(', ')}, so all its input goes to the new sink. ` +
-    `Up to ${rows} of its rows may be in both. In a folder, they are the files ${files.join(' and ')}`
+    `Up to ${rows} of its rows may be in both.${where}`
   );
 }
 

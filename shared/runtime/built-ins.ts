@@ -32,6 +32,10 @@ export const builtIns: readonly Plugin[] = [
   foreachOutputs,
 ];
 
+export function isFileSink(format: string): boolean {
+  return (fileOutputs.sinks ?? []).some(({ name }) => name === format);
+}
+
 export { type BatchFunction, type ForeachWriter, foreach, foreachBatch } from '../connectors/foreach/index.ts';
 export { memoryOptions } from '../connectors/memory/index.ts';
 export { memoryTable } from '../connectors/memory/table.ts';

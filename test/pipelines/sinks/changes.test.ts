@@ -1,3 +1,6 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import picomatch from 'picomatch';
 import { expect, test } from 'vitest';
 import { abandon } from '../../../cli/verbs/abandon.ts';
 import { apply, set } from '../../../cli/verbs/control.ts';
@@ -138,6 +141,14 @@ test('abandon and recover say what would repeat in each sink', async () => {
     { fromBatch: 1, toBatch: 1, toTask: 2 },
     { fromBatch: 1, toBatch: 1, toTask: 0 },
   ]);
+});
+
+test('abandon names the files of a file sink, and of no other', async () => {
+  const { job } = await heldBySecond({ sinks: { lake: { format: 'json', path: 'out' }, far: FAR } });
+  const lines = [...(await job.verb(abandon, { json: false })).matchAll(/(\S+) are the files (.+)/g)];
+  expect(lines.map(([, sink]) => sink)).toEqual(['sinks.lake']);
+  const files = readdirSync(join(job.folder, 'out')).filter(picomatch(lines[0][2]));
+  expect(files.map((file) => JSON.parse(readFileSync(join(job.folder, 'out', file), 'utf8')).id)).toEqual([1, 2, 3]);
 });
 
 test('a setting of `sink` does not end in silence when it gets a name', async () => {
