@@ -1,7 +1,7 @@
 // The one judgement of health, behind `status`, the page, /healthz and the metrics.
 import { DEFAULT_SINK } from '../../shared/pipeline/sinks.ts';
 import { formatDuration } from '../../shared/support/duration.ts';
-import { withCode } from '../../shared/support/errors.ts';
+import { withCode, withFullStop } from '../../shared/support/errors.ts';
 import { isAlive } from '../runners/watch.ts';
 import { formatCount, plural } from '../target/terminal.ts';
 import type { BadShare } from './bad-share.ts';
@@ -103,7 +103,7 @@ function withoutRunner({ runners }: Evidence): Verdict | undefined {
   if (!latest) return runners.length > 0 ? ['stopped', `No runner is at work. ${next}`] : undefined;
   if (latest.state === 'finished') return undefined;
   const { failure } = latest;
-  const error = failure ? ` Its last error: ${withCode(failure.code, failure.message.replace(/\.?$/, '.'))}` : '';
+  const error = failure ? ` Its last error: ${withCode(failure.code, withFullStop(failure.message))}` : '';
   return ['stopped', `No runner is at work: ${describeRunner(latest)}.${error} ${next}`];
 }
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { codeOf, MillraceError, messageOf } from '../../shared/support/errors.ts';
+import { codeOf, MillraceError, messageOf, withFullStop } from '../../shared/support/errors.ts';
 
 export interface HttpServer {
   url: string;
@@ -45,7 +45,7 @@ export async function serveReadOnly(
   try {
     await once(server.listen(port, host), 'listening');
   } catch (cause) {
-    const reason = codeOf(cause) === 'EADDRINUSE' ? 'It is in use.' : messageOf(cause).replace(/\.?$/, '.');
+    const reason = codeOf(cause) === 'EADDRINUSE' ? 'It is in use.' : withFullStop(messageOf(cause));
     throw new MillraceError('BAD_USAGE', `Cannot listen on port ${port}. ${reason} ${fix}`, { cause });
   }
 

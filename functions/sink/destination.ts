@@ -6,7 +6,7 @@ import type { PlannedSink } from '../../shared/pipeline/earlier-version.ts';
 import type { Pipeline } from '../../shared/pipeline/pipeline.ts';
 import { type SinkConfig, saidBy, sinkId } from '../../shared/pipeline/sinks.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
-import { MillraceError, messageOf } from '../../shared/support/errors.ts';
+import { MillraceError, messageOf, withFullStop } from '../../shared/support/errors.ts';
 
 /** How far back to look for a batch that wrote rows. */
 const RECENT_COMMITS = 20;
@@ -70,7 +70,7 @@ export async function withWayOn({ checkpoint }: Runtime, plan: Plan, error: unkn
   const advice =
     `Batch ${plan.batchId} was planned before the pipeline changed, and keeps its rows and its destination. ` +
     'If it cannot be finished so, `millrace abandon` plans it again, and first says what may repeat.';
-  return new MillraceError(known?.code ?? 'SINK_FAILED', `${messageOf(error).replace(/\.?$/, '.')} ${advice}`, {
+  return new MillraceError(known?.code ?? 'SINK_FAILED', `${withFullStop(messageOf(error))} ${advice}`, {
     cause: error,
     retryable: known?.retryable,
   });

@@ -7,7 +7,7 @@ import { formatPath } from '../../shared/pipeline/keys.ts';
 import { raisedBy, saidBy } from '../../shared/pipeline/sinks.ts';
 import type { Job, JobSink } from '../../shared/runtime/job.ts';
 import type { Runtime } from '../../shared/runtime/runtime.ts';
-import { MillraceError, messageOf } from '../../shared/support/errors.ts';
+import { MillraceError, messageOf, withFullStop } from '../../shared/support/errors.ts';
 import { storeRefusals } from './dead-letters.ts';
 import { deliver } from './deliver.ts';
 import { writeToDestination } from './destination.ts';
@@ -132,7 +132,7 @@ function failureOf(batchId: number, sinks: readonly PlannedSink[], failures: Map
   const worst = errors.find((error) => !(error instanceof MillraceError && error.retryable)) ?? errors[0];
   const known = worst instanceof MillraceError ? worst : undefined;
   if (sinks.length === 1 || known?.code.startsWith('CHECKPOINT_')) return worst;
-  const causes = holding.map((sink) => saidBy(sink, messageOf(failures.get(sink))).replace(/(?<![.?])$/, '.'));
+  const causes = holding.map((sink) => withFullStop(saidBy(sink, messageOf(failures.get(sink)))));
   const names = holding.map(({ path }) => formatPath(path)).join(' and ');
   const way =
     holding.length < sinks.length

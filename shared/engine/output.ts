@@ -13,7 +13,7 @@ import { parseDdl } from '../schema/ddl.ts';
 import { dataTypeOf } from '../sql/duckdb-types.ts';
 import { quoteName } from '../sql/quote.ts';
 import type { Column, SqlSession } from '../sql/sql-session.ts';
-import { MillraceError, messageOf, PipelineError } from '../support/errors.ts';
+import { MillraceError, messageOf, PipelineError, withFullStop } from '../support/errors.ts';
 import { setBatchTime } from './input/compiler.ts';
 import type { BatchFacts } from './input/input-relation.ts';
 import type { Query } from './query.ts';
@@ -207,7 +207,7 @@ async function apply(transform: Transform, rows: Row[]): Promise<Row[]> {
     if (cause instanceof MillraceError && cause.retryable) throw cause;
     throw new MillraceError(
       'PLUGIN_FAILED',
-      `The transform failed: ${messageOf(cause).replace(/\.?$/, '.')} Mend it and run again: nothing is lost.`,
+      `The transform failed: ${withFullStop(messageOf(cause))} Mend it and run again: nothing is lost.`,
       { cause },
     );
   }

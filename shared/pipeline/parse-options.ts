@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { type OptionPath, PipelineError } from '../support/errors.ts';
+import { type OptionPath, PipelineError, withFullStop } from '../support/errors.ts';
 import { formatPath, type KeyRules, respellKeys } from './keys.ts';
 
 /** Checks one section against its schema. The first mistake is thrown, with its path from the file's root. */
@@ -22,5 +22,5 @@ function mistakeOf(issue: z.core.$ZodIssue, section: OptionPath): PipelineError 
   }
   // A message in lower case goes on from the option's name; any other is a sentence of its own.
   const separator = /^[a-z]/.test(issue.message) ? ' ' : ': ';
-  return new PipelineError(path, `${name}${separator}${issue.message.replace(/(?<![.?])$/, '.')}`);
+  return new PipelineError(path, `${name}${separator}${withFullStop(issue.message)}`);
 }

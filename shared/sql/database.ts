@@ -1,6 +1,6 @@
 import { type DuckDBConnection, DuckDBInstance, type DuckDBResult, type DuckDBValue } from '@duckdb/node-api';
 import type { Row } from '../schema/data-type.ts';
-import { MillraceError, messageOf } from '../support/errors.ts';
+import { MillraceError, messageOf, withFullStop } from '../support/errors.ts';
 import { scratchPath } from '../support/scratch.ts';
 import { quoteText } from './quote.ts';
 import { rowsOf } from './rows.ts';
@@ -53,7 +53,7 @@ function explainMemory(cause: unknown): never {
   if (!reason.startsWith('Out of Memory')) throw cause;
   const more = memoryLimit().memory_limit ? 'raise the stack parameter memorySize' : 'run it with more memory';
   const fix = `Rule tables and an aggregate's state must fit in memory. Load fewer rules, shorten the watermark's delay, take smaller batches, or ${more}: nothing is lost.`;
-  throw new MillraceError('LIMIT_EXCEEDED', `${reason.replace(/\.?$/, '.')} ${fix}`, { cause });
+  throw new MillraceError('LIMIT_EXCEEDED', `${withFullStop(reason)} ${fix}`, { cause });
 }
 
 function sessionOn(connection: DuckDBConnection): SqlSession {

@@ -59,6 +59,11 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** For text from elsewhere that more sentences will follow. */
+export function withFullStop(text: string): string {
+  return /[.?!]$/.test(text) ? text : `${text}.`;
+}
+
 /** As users see a failure, so that they can look it up: `[DATA_LOSS] The topic ...`. */
 export function withCode(code: string | null | undefined, message: string): string {
   return code ? `[${code}] ${message}` : message;

@@ -3,7 +3,7 @@ import type { Section } from '../../kit/connector.ts';
 import type { Plugin } from '../../kit/plugin.ts';
 import { defineSink, type SealedTask } from '../../kit/sink.ts';
 import type { Row } from '../../schema/data-type.ts';
-import { MillraceError, messageOf } from '../../support/errors.ts';
+import { MillraceError, messageOf, withFullStop } from '../../support/errors.ts';
 
 /** Spark's ForeachWriter. Unlike in Spark, a repeat has the same ids and the same rows, so they serve to skip it. */
 export interface ForeachWriter<Output = Row> {
@@ -31,7 +31,7 @@ async function asUserCode(name: string, call: () => unknown): Promise<void> {
     if (cause instanceof MillraceError) throw cause;
     throw new MillraceError(
       'PLUGIN_FAILED',
-      `The ${name} function failed: ${messageOf(cause).replace(/\.?$/, '.')} Mend it and run again: it gets the same rows.`,
+      `The ${name} function failed: ${withFullStop(messageOf(cause))} Mend it and run again: it gets the same rows.`,
       { cause },
     );
   }

@@ -4,7 +4,7 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import { showKey } from '../../rules/wording.ts';
 import { defineFunctions } from '../../sql/added-functions.ts';
 import { advise } from '../../sql/advice/advise.ts';
-import { messageOf, PipelineError } from '../../support/errors.ts';
+import { messageOf, PipelineError, withFullStop } from '../../support/errors.ts';
 import { sparkDialect } from '../sql/advice.ts';
 import { isAggregateCall } from '../sql/aggregate-names.ts';
 import { isValueError, sqlMessageOf } from '../sql/bind.ts';
@@ -45,7 +45,7 @@ export function conditionCompiler(
 
   function refusal({ key, text }: WrittenCondition, problem: string): PipelineError {
     const condition = text?.trim() ? ` \`${text.slice(0, 100)}\`` : '';
-    const message = `In rules.${table}, the condition${condition} of the row ${showKey(key)} ${problem.slice(0, 400).replace(/(?<![.?])$/, '.')}`;
+    const message = `In rules.${table}, the condition${condition} of the row ${showKey(key)} ${withFullStop(problem.slice(0, 400))}`;
     return new PipelineError(path, message);
   }
 

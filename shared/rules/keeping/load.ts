@@ -1,5 +1,5 @@
 // A claimed load, from its first attempt to the entry that records its outcome.
-import { type MillraceError, messageOf, PipelineError } from '../../support/errors.ts';
+import { type MillraceError, messageOf, PipelineError, withFullStop } from '../../support/errors.ts';
 import { redact } from '../../support/redact.ts';
 import type { Answer, KeeperContext, LoadOutcome, Reply, RuleTable } from '../keeper-contract.ts';
 import { attemptLoad, memoKey } from './attempt.ts';
@@ -192,7 +192,5 @@ function knownReply({ state: { reply }, reconsider }: LoadRequest, terms: string
 
 /** One sentence that is safe to store. */
 export function problemOf(error: unknown): string {
-  return redact(messageOf(error))
-    .slice(0, 1000)
-    .replace(/(?<![.?])$/, '.');
+  return withFullStop(redact(messageOf(error)).slice(0, 1000));
 }

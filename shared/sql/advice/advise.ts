@@ -1,5 +1,6 @@
 // DuckDB answers a Spark habit with the nearest name in its catalog, or with advice to install something. This names
 // the habit and the way out instead.
+import { withFullStop } from '../../support/errors.ts';
 import { likelyMeant } from '../../support/nearest.ts';
 import { ADDED_NAMES } from '../added-functions.ts';
 import { isSparkFunction } from './spark-names.ts';
@@ -23,8 +24,6 @@ const OPERATORS: Record<string, string> = {
 
 const own = (table: Readonly<Record<string, string>>, key: string): string | undefined =>
   Object.hasOwn(table, key) ? table[key] : undefined;
-
-const sentence = (text: string): string => text.replace(/(?<![.?!])$/, '.');
 
 const orDialect = (advice: string, offered: unknown): string =>
   `${advice}${offered ? ', or set "dialect: spark"' : ''}.`;
@@ -115,5 +114,7 @@ export function advise(message: string, written: string, dialect: SparkDialect):
     /(Function|Type) with name (\S+) does not exist[!.](?: Did you mean "(?:\w+\.)*(.+?)")?/.exec(message) ?? [];
   if (kind && name) return unknownName(kind, name.toLowerCase(), guess, dialect);
   const habit = habitBehind(message, written, dialect);
-  return habit ? `${sentence(message.replace(/ You might need to add explicit type casts\./, ''))} ${habit}` : message;
+  return habit
+    ? `${withFullStop(message.replace(/ You might need to add explicit type casts\./, ''))} ${habit}`
+    : message;
 }

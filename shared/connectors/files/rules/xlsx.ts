@@ -5,7 +5,7 @@ import { MAX_PART_BYTES } from '../../../formats/xlsx/archive.ts';
 import { sheetAsCsv } from '../../../formats/xlsx/sheet.ts';
 import { openWorkbook } from '../../../formats/xlsx/workbook.ts';
 import { baseName, CHUNK_BYTES } from '../../../storage/files/storage.ts';
-import { messageOf } from '../../../support/errors.ts';
+import { messageOf, withFullStop } from '../../../support/errors.ts';
 import type { Logger } from '../../../support/logger.ts';
 import type { XlsxRuleOptions } from '../finding/options.ts';
 import { csvRules } from './csv.ts';
@@ -62,7 +62,7 @@ export function xlsxRules(options: XlsxRuleOptions, logger: Logger): RuleFormat 
   async function asCsv(file: RuleFile): Promise<RuleFile> {
     if (file.bytes > MAX_PART_BYTES) throw new UnreadableFile('It is over 256 MiB. Use CSV or Parquet.');
     const csv = await csvIn(await file.slice(0, file.bytes), file.path).catch((error: unknown) => {
-      throw new UnreadableFile(`As an .xlsx workbook: ${messageOf(error).replace(/\.?$/, '.')}`, error);
+      throw new UnreadableFile(`As an .xlsx workbook: ${withFullStop(messageOf(error))}`, error);
     });
     const slice = async (start: number, end: number): Promise<Buffer> => csv.subarray(Math.max(start, 0), end);
     async function* chunks(start: number, end: number): AsyncGenerator<Buffer> {

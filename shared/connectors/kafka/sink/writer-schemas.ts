@@ -1,4 +1,5 @@
 // Settles which schema a key or a value is written under, and the bytes that name it.
+
 import { SchemaFault } from '../../../formats/binary/faults.ts';
 import { avroEncoder } from '../../../formats/encoders/avro.ts';
 import { ByteWriter } from '../../../formats/encoders/byte-writer.ts';
@@ -8,6 +9,7 @@ import type { Encode, Slot } from '../../../formats/encoders/slot.ts';
 import { messageNamed } from '../../../formats/protobuf/find-message.ts';
 import type { Declared, ProtoFile, ProtoMessage } from '../../../formats/protobuf/model.ts';
 import { FORMAT_NAMES, parseSchema, type SchemaText } from '../../../formats/schemas/schema.ts';
+import { withFullStop } from '../../../support/errors.ts';
 import type { SchemaId, SchemaRegistry } from '../registry/contract.ts';
 
 /** A message's key or value, and what the options say of it. */
@@ -58,7 +60,7 @@ export async function chooseSchema(
   const objection = await registry.incompatibility(subject, schema);
   if (!objection) return { schema };
   const fix = "To write under the subject's latest version, set autoRegisterSchemas: false.";
-  throw new SchemaFault(`The registry refuses it as a new version: ${objection.replace(/\.?$/, '.')} ${fix}`);
+  throw new SchemaFault(`The registry refuses it as a new version: ${withFullStop(objection)} ${fix}`);
 }
 
 const recordNameOf = ({ recordName, name }: Part): string => recordName ?? (name === 'key' ? 'Key' : 'Value');
