@@ -1,3 +1,4 @@
+import { joinBytes } from '../../support/bytes.ts';
 import { Fault, type Line } from './frames.ts';
 
 /** Cuts one connection's bytes into lines, however they fall into packets. */
@@ -25,7 +26,7 @@ export function splitLines(maxLineBytes: number, isText: boolean): LineSplitter 
   }
 
   function take(fault: number): Line {
-    let bytes = parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
+    let bytes = joinBytes(parts);
     if (isText && isFirst && BYTE_ORDER_MARK.equals(bytes.subarray(0, 3))) bytes = bytes.subarray(3);
     if (isText && bytes.at(-1) === CR) bytes = bytes.subarray(0, -1);
     const isTooLong = length > mostHeld || bytes.length > maxLineBytes;

@@ -1,5 +1,6 @@
 import { compressSync, uncompressSync } from 'lz4-napi';
 import { borrowBytes, returnBytes } from '../../support/byte-pool.ts';
+import { bufferOf } from '../../support/bytes.ts';
 import { messageOf } from '../../support/errors.ts';
 import { type Codec, corrupt, tooLarge } from './codec.ts';
 
@@ -43,7 +44,7 @@ export function expandBlock(block: Uint8Array, maxBytes: number, history?: Uint8
 }
 
 export const lz4Block: Codec = {
-  compress: (input) => compressSync(Buffer.from(input.buffer, input.byteOffset, input.length)).subarray(SIZE_BYTES),
+  compress: (input) => compressSync(bufferOf(input)).subarray(SIZE_BYTES),
   decompress(input, maxBytes) {
     const output = expandBlock(input, maxBytes);
     if (!output) throw tooLarge('lz4', maxBytes);

@@ -1,7 +1,7 @@
 // The library reads frames too, but with no limit on what they expand to.
 import { xxh32 } from '@node-rs/xxhash';
 import { compressFrameSync } from 'lz4-napi';
-import { joinBytes, viewOf } from '../../support/bytes.ts';
+import { bufferOf, joinBytes, viewOf } from '../../support/bytes.ts';
 import { type Codec, corrupt, readingViews, tooLarge } from './codec.ts';
 import { expandBlock } from './lz4-block.ts';
 
@@ -71,6 +71,6 @@ function decompress(bytes: Uint8Array, maxBytes: number): Buffer {
 
 export const lz4Frame: Codec = {
   // Its blocks are independent, as they must be for Kafka's Java client.
-  compress: (input) => compressFrameSync(Buffer.from(input.buffer, input.byteOffset, input.length)),
+  compress: (input) => compressFrameSync(bufferOf(input)),
   decompress,
 };

@@ -1,13 +1,13 @@
 // Writes a column's values as a Protobuf message. Fields go by name, and a null is left out.
+
 import type { DuckDBListValue, DuckDBMapValue, DuckDBValue } from '@duckdb/node-api';
 import type { ProtoField, ProtoMessage, ProtoType } from '../protobuf/model.ts';
 import { wrappedField } from '../protobuf/types.ts';
+import { FIXED_32, FIXED_64, GROUP, GROUP_END, SIZED, VARINT } from '../protobuf/wire.ts';
 import type { ByteWriter } from './byte-writer.ts';
 import { wellKnownEncoder } from './protobuf-well-known.ts';
 import * as scalars from './scalars.ts';
 import { type Encode, inside, lacking, membersFor, mismatch, type Slot, Unfit } from './slot.ts';
-
-const [VARINT, FIXED64, SIZED, GROUP_START, GROUP_END, FIXED32] = [0, 1, 2, 3, 4, 5];
 
 interface Wire {
   wire: number;
@@ -58,14 +58,12 @@ function fieldEncoder(slot: Slot, field: ProtoField): Encode {
 
 function singleEncoder(slot: Slot, { number, type, isGroup }: ProtoField): Encode {
   const { wire, encode } =
-    isGroup && type.kind === 'message'
-      ? { wire: GROUP_START, encode: protobufEncoder(slot, type) }
-      : wireOf(slot, type);
+    isGroup && type.kind === 'message' ? { wire: GROUP, encode: protobufEncoder(slot, type) } : wireOf(slot, type);
   return (value, out) => {
     if (value === null) throw new Unfit(slot, null, 'cannot be in a list or a map of Protobuf');
     out.varint(number * 8 + wire);
     encode(value, out);
-    if (wire === GROUP_START) out.varint(number * 8 + GROUP_END);
+    if (wire === GROUP) out.varint(number * 8 + GROUP_END);
   };
 }
 
@@ -139,14 +137,14 @@ function wireOf(slot: Slot, type: ProtoType): Wire {
     case 'bytes':
       return via(SIZED, scalars.bytesOf(slot), (out, bytes) => out.sized(bytes, 1));
     case 'float':
-      return via(FIXED32, scalars.floatingOf(slot, kind), (out, number) => out.floating(number, 4));
+      return via(FIXED_32, scalars.floatingOf(slot, kind), (out, number) => out.floating(number, 4));
     case 'double':
-      return via(FIXED64, scalars.floatingOf(slot, kind), (out, number) => out.floating(number, 8));
+      return via(FIXED_64, scalars.floatingOf(slot, kind), (out, number) => out.floating(number, 8));
     default: {
       const isWide = kind.endsWith('64');
       const read = scalars.integerOf(slot, kind, isWide ? 64 : 32, !/^(uint|fixed)/.test(kind));
       if (kind.includes('fixed'))
-        return via(isWide ? FIXED64 : FIXED32, read, (out, n) => out.fixed(n, isWide ? 8 : 4));
+        return via(isWide ? FIXED_64 : FIXED_32, read, (out, n) => out.fixed(n, isWide ? 8 : 4));
       return via(VARINT, read, kind.startsWith('sint') ? (out, n) => out.zigzag(n) : (out, n) => out.varint(n));
     }
   }

@@ -1,5 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
+import { bufferOf } from '../../support/bytes.ts';
 import { MillraceError } from '../../support/errors.ts';
 import { guessCodePage } from './code-page-guess.ts';
 
@@ -21,7 +22,7 @@ export const ENCODING_ADVICE =
  * doubt. Otherwise it throws a BAD_RECORD error that names the line.
  */
 export function decodeText(bytes: Uint8Array, encoding?: string): string {
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const buffer = bufferOf(bytes);
   const name = declaredEncoding(buffer, encoding) ?? guessEncoding(buffer) ?? UTF8;
   const converter = openConverter(name);
   const utf8 = withoutMark(Buffer.concat([converter.write(buffer), converter.end()]));

@@ -1,4 +1,5 @@
 import type { DataType, Row } from '../../schema/data-type.ts';
+import { bufferOf } from '../../support/bytes.ts';
 import { rowValueAsJson } from '../convert/row-text.ts';
 import type { DeadLetter, Origin } from './dead-letter.ts';
 import type { OriginColumn } from './input-chunk.ts';
@@ -53,8 +54,7 @@ export const ORIGINS: Record<OriginColumn, { type: DataType; of(arrival: Arrival
   _file: { type: STRING, of: ({ place }) => place.file },
 };
 
-const base64 = (bytes: Uint8Array): string =>
-  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
+const base64 = (bytes: Uint8Array): string => bufferOf(bytes).toString('base64');
 
 export function letterOf(arrival: Arrival, stage: DeadLetter['stage'], cause: string): DeadLetter {
   const { place, key, headers, bytes, object, record = object && rowValueAsJson(object), ...numbers } = arrival;

@@ -18,6 +18,7 @@ import {
   skipValue,
 } from '../../formats/json/syntax.ts';
 import type { Survey } from '../../formats/spelling/habits.ts';
+import { bufferOf } from '../../support/bytes.ts';
 import { MillraceError } from '../../support/errors.ts';
 
 const PIECE_BYTES = 256 * 1024;
@@ -96,8 +97,7 @@ export function countPlainRows(pages: readonly (string | Uint8Array)[], path: st
 }
 
 function bytesOf(page: string | Uint8Array): Buffer {
-  if (typeof page === 'string') return Buffer.from(page);
-  return Buffer.isBuffer(page) ? page : Buffer.from(page.buffer, page.byteOffset, page.length);
+  return typeof page === 'string' ? Buffer.from(page) : bufferOf(page);
 }
 
 /** Returns where the page's value starts. */

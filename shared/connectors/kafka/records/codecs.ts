@@ -1,5 +1,5 @@
 import { type Codec, corrupt, loadCodec } from '../../../formats/compression/index.ts';
-import { joinBytes } from '../../../support/bytes.ts';
+import { bufferOf, joinBytes } from '../../../support/bytes.ts';
 
 /** In the order of their numbers in a batch's attributes. */
 export const CODEC_NAMES = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
@@ -20,7 +20,7 @@ function withXerialFraming(snappy: Codec): Codec {
   return {
     compress: (input) => snappy.compress(input),
     decompress(input, maxBytes) {
-      const bytes = Buffer.from(input.buffer, input.byteOffset, input.length);
+      const bytes = bufferOf(input);
       if (!bytes.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) return snappy.decompress(input, maxBytes);
       const blocks: Buffer[] = [];
       let size = 0;
