@@ -7,11 +7,11 @@ import { within } from '../../shared/support/within.ts';
 import type { Heartbeat } from '../runners/heartbeat.ts';
 import { statusReader } from '../status/read-status.ts';
 import type { Status } from '../status/status.ts';
-import { type HttpServer, plainReply, type Reply, serveReadOnly } from '../target/http-server.ts';
 import type { Target } from '../target/target.ts';
 import { jsonLine } from '../target/terminal.ts';
 import type { Address } from './address.ts';
 import { healthCode, healthReport, type Look } from './healthz.ts';
+import { type HttpServer, plainReply, type Reply, serveReadOnly } from './http-server.ts';
 import { createMetrics } from './metrics.ts';
 
 export interface Monitor extends HttpServer {

@@ -1,7 +1,7 @@
 import { escapeControls } from '../../shared/formats/display/table.ts';
 import { messageOf } from '../../shared/support/errors.ts';
 import { redact } from '../../shared/support/redact.ts';
-import { type HttpServer, plainReply, serveReadOnly } from '../target/http-server.ts';
+import { type HttpServer, plainReply, serveReadOnly } from '../listen/http-server.ts';
 import { SCRIPT } from './browser.ts';
 import { ICON, STYLE } from './style.ts';
 

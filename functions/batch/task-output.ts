@@ -25,7 +25,7 @@ export interface TaskOutput {
   finish(): Promise<TaskResult>;
 }
 
-export function badRecordError({ origin, cause, sink }: DeadLetter): MillraceError {
+function badRecordError({ origin, cause, sink }: DeadLetter): MillraceError {
   return new MillraceError(
     'BAD_RECORD',
     `Bad record at ${describeOrigin(origin)}${sink ? `, for sinks.${sink}` : ''}: ${cause.replace(/\.$/, '')}. Mend the schema or the SQL, or set onBadRecord: deadLetter.`,

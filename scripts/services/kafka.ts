@@ -6,7 +6,7 @@ import { prerequisite, run } from './commands.ts';
 import { freePort, LOOPBACK, type Server, startServer } from './server.ts';
 import { mavenJars } from './tools.ts';
 
-export const KAFKA_VERSIONS = ['3.5.2', '3.7.2', '4.4.0'] as const;
+const KAFKA_VERSIONS = ['3.5.2', '3.7.2', '4.4.0'] as const;
 export type KafkaVersion = (typeof KAFKA_VERSIONS)[number];
 
 /** These cut the CPU that a broker takes to start, at the cost of its top speed. */

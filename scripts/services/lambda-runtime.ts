@@ -16,7 +16,7 @@ function requireTools(...names: string[]): void {
 }
 
 /** The path of the emulator. */
-export async function lambdaEmulator(): Promise<string> {
+async function lambdaEmulator(): Promise<string> {
   const folder = await cached('lambda-emulator', EMULATOR, (target) => {
     requireTools('go');
     return run('go', ['install', EMULATOR], { cwd: target, env: { GOBIN: target, CGO_ENABLED: '0' } });
@@ -25,7 +25,7 @@ export async function lambdaEmulator(): Promise<string> {
 }
 
 /** The path of the client's entry module. Its first build takes minutes. */
-export async function lambdaClient(): Promise<string> {
+async function lambdaClient(): Promise<string> {
   const node = await node24();
   const folder = await cached('lambda-client', CLIENT, (target) => {
     requireTools('cmake', 'make', 'g++');

@@ -151,7 +151,7 @@ export function listRules(rows, options = {}) {
   return { format: 'list', read: () => rows, ttl: '0s', ...options };
 }
 
-export const listLoader = defineRuleLoader({
+const listLoader = defineRuleLoader({
   name: 'list',
   description: 'Reads an array.',
   options: z.object({ read: z.custom() }),

@@ -1,7 +1,7 @@
 // Finds the Spark habits that run in the default dialect, with another answer.
 import type { Params } from '../../pipeline/params.ts';
 import { isSparkFunction } from '../../sql/advice/spark-names.ts';
-import { codeOf } from '../../sql/advice/syntax.ts';
+import { bareSql } from '../../sql/advice/syntax.ts';
 import type { SqlSession } from '../../sql/sql-session.ts';
 import { messageOf } from '../../support/errors.ts';
 import {
@@ -43,7 +43,7 @@ export async function findHabits(
   for (const piece of pieces) {
     // A condition may end in a semicolon, and then does not fit in brackets. A warning is no reason to fail.
     const tree = await syntax.parseQuery(piece.sql, ['sql']).catch(() => undefined);
-    if (tree) parsed.push({ ...piece, tree, code: codeOf(piece.written), parts: expressionsIn(tree, 'all') });
+    if (tree) parsed.push({ ...piece, tree, code: bareSql(piece.written), parts: expressionsIn(tree, 'all') });
   }
   const skipsDoubts = parsed.some(({ code, parts }) => isPlainlyDuckDb(code, parts));
   const habits = HABITS.filter(({ odds }) => odds === 'sure' || !skipsDoubts);

@@ -5,9 +5,9 @@ import { showKey } from '../../rules/wording.ts';
 import { defineFunctions } from '../../sql/added-functions.ts';
 import { advise } from '../../sql/advice/advise.ts';
 import { messageOf, PipelineError, withFullStop } from '../../support/errors.ts';
-import { sparkDialect } from '../sql/advice.ts';
 import { isAggregateCall } from '../sql/aggregate-names.ts';
 import { isValueError, sqlMessageOf } from '../sql/bind.ts';
+import { dialectFunctions } from '../sql/dialect-functions.ts';
 import { type Expression, expressionsIn, type SelectNode } from '../sql/syntax-tree.ts';
 import { translate } from '../sql/translate.ts';
 import type { Compiler } from './compiler.ts';
@@ -112,7 +112,7 @@ export function conditionCompiler(
         (literal) => message.includes(`'${literal}'`) || message.includes(`"${literal}"`),
       );
       if (!binds || !isValueError(error) || isOwnFault)
-        throw refusal(first, `cannot run: ${advise(message, first.text ?? '', await sparkDialect())}`);
+        throw refusal(first, `cannot run: ${advise(message, first.text ?? '', await dialectFunctions())}`);
     }
   }
 

@@ -4,7 +4,7 @@ import { causeOf } from '../../sql/failures.ts';
 import { quoteName } from '../../sql/quote.ts';
 import type { Column, SqlSession } from '../../sql/sql-session.ts';
 import { MillraceError, messageOf, type OptionPath, PipelineError } from '../../support/errors.ts';
-import { sparkDialect } from './advice.ts';
+import { dialectFunctions } from './dialect-functions.ts';
 
 /** Whether DuckDB failed on a value, rather than on the SQL itself, memory or a file. */
 export function isValueError(error: unknown): boolean {
@@ -49,7 +49,7 @@ export async function bindOption(
       .findIndex((text) => culprit && text.split(/\W+/).includes(culprit));
     throw new PipelineError(
       line < 0 ? path : [...path, line],
-      `${path.join('.')}: ${advise(message, written, await sparkDialect())}`,
+      `${path.join('.')}: ${advise(message, written, await dialectFunctions())}`,
       { cause },
     );
   }

@@ -3,7 +3,7 @@ import type { Pipeline } from '../../pipeline/pipeline.ts';
 import type { Field } from '../../schema/data-type.ts';
 import { missingFunction } from '../../sql/advice/advise.ts';
 import { type OptionPath, PipelineError } from '../../support/errors.ts';
-import { sparkDialect } from './advice.ts';
+import { dialectFunctions } from './dialect-functions.ts';
 import type { Expression } from './syntax-tree.ts';
 
 /** DuckDB's second argument says what to do with bad bytes. It passes over the name of a code page there. */
@@ -17,7 +17,7 @@ export function refuseDecodeCharset({ function_name: name, children = [] }: Expr
 /** In FROM, these would be taken for functions that read files. */
 export async function refuseSparkGenerator({ function_name: name = '' }: Expression, path: OptionPath): Promise<void> {
   if (!/^((explode|posexplode|inline)(_outer)?|json_tuple|stack)$/.test(name)) return;
-  throw new PipelineError(path, `${path.join('.')}: ${missingFunction(name, await sparkDialect())}`);
+  throw new PipelineError(path, `${path.join('.')}: ${missingFunction(name, await dialectFunctions())}`);
 }
 
 /** `epoch_ms` of a time gives a number, which is right in every zone. */

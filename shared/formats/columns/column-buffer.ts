@@ -8,7 +8,7 @@ import { viewOf } from '../../support/bytes.ts';
 export type Storage = 'int32' | 'int64' | 'int128' | 'double' | 'sized' | 'none';
 
 /** Booleans are 0 or 1, dates count days, times count microseconds, and decimals count their last place. */
-export function storageOf(type: DataType): Storage {
+function storageOf(type: DataType): Storage {
   switch (type.kind) {
     case 'boolean':
     case 'tinyint':

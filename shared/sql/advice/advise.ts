@@ -5,10 +5,10 @@ import { likelyMeant } from '../../support/nearest.ts';
 import { ADDED_NAMES } from '../added-functions.ts';
 import { isSparkFunction } from './spark-names.ts';
 import { ELSEWHERE, IN_DIALECT, SPELLINGS } from './spellings.ts';
-import { BACKTICKS, codeOf, syntaxHabitIn } from './syntax.ts';
+import { BACKTICKS, bareSql, syntaxHabitIn } from './syntax.ts';
 
 /** Whether `dialect: spark` has a function. Undefined where the SQL does not follow that key. */
-export type SparkDialect = ((name: string) => boolean) | undefined;
+export type DialectFunctions = ((name: string) => boolean) | undefined;
 
 const TYPES: Record<string, string> = {
   byte: "BYTE is Spark's. Write TINYINT",
@@ -37,12 +37,12 @@ export function syntaxAdvice(written: string, offersDialect: boolean): string | 
 const callOf = (name: string): string | undefined => Object.keys(SPELLINGS).find((call) => call.startsWith(`${name}(`));
 
 const countOf = (list: string): number =>
-  codeOf(list)
+  bareSql(list)
     .replace(/\([^()]*\)/g, '')
     .split(',').length;
 
 /** The way out of a call of one of Spark's functions, if one is known. */
-function wayOut(name: string, dialect: SparkDialect): string | undefined {
+function wayOut(name: string, dialect: DialectFunctions): string | undefined {
   const call = callOf(name);
   if (call) return orDialect(`For Spark's ${call}, write ${SPELLINGS[call]}`, dialect?.(name));
   if (own(IN_DIALECT, name)) return orDialect(IN_DIALECT[name] as string, dialect);
@@ -51,14 +51,14 @@ function wayOut(name: string, dialect: SparkDialect): string | undefined {
 }
 
 /** For one of Spark's functions that DuckDB lacks. */
-export function missingFunction(name: string, dialect: SparkDialect): string {
+export function missingFunction(name: string, dialect: DialectFunctions): string {
   const otherwise = dialect?.(name)
     ? 'Set "dialect: spark" to have it.'
     : 'Compute it in other SQL, or in a transform.';
   return `${name}() is Spark's, and not in DuckDB's SQL. ${wayOut(name, dialect) ?? otherwise}`;
 }
 
-function unknownName(kind: string, name: string, guess: string | undefined, dialect: SparkDialect): string {
+function unknownName(kind: string, name: string, guess: string | undefined, dialect: DialectFunctions): string {
   if (name.includes('`')) return orDialect(BACKTICKS, dialect);
   const habit = own(kind === 'Type' ? TYPES : OPERATORS, name);
   if (habit) return orDialect(habit, dialect);
@@ -69,9 +69,9 @@ function unknownName(kind: string, name: string, guess: string | undefined, dial
 }
 
 /** A habit behind an error that is itself true. */
-function habitBehind(message: string, written: string, dialect: SparkDialect): string | undefined {
+function habitBehind(message: string, written: string, dialect: DialectFunctions): string | undefined {
   if (message.startsWith('Parser Error')) return syntaxAdvice(written, dialect !== undefined);
-  const calls = (name: string): boolean => new RegExp(`\\b(${name})\\s*\\(`, 'i').test(codeOf(written));
+  const calls = (name: string): boolean => new RegExp(`\\b(${name})\\s*\\(`, 'i').test(bareSql(written));
   const column = /Referenced column "(.+?)" (was )?not found/.exec(message)?.[1];
   if (column && written.includes(`"${column}"`))
     return orDialect('If it is text, as double quotes make it in Spark, use single quotes', dialect);
@@ -103,7 +103,7 @@ function missingExtension(name: string, extension: string): string {
 }
 
 /** `message` is DuckDB's, on one line, and `written` is the SQL as its author wrote it. */
-export function advise(message: string, written: string, dialect: SparkDialect): string {
+export function advise(message: string, written: string, dialect: DialectFunctions): string {
   const [, absent, extension] =
     /with name "?(\w+)"? is not in the catalog, but it exists in the (\w+)/.exec(message) ?? [];
   if (absent && extension) {

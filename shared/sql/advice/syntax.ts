@@ -1,7 +1,7 @@
 // Spark's syntax that DuckDB does not parse.
 
 /** SQL with its comments gone, and nothing left between its quotes. */
-export function codeOf(sql: string): string {
+export function bareSql(sql: string): string {
   return sql.replace(/'(?:[^']|'')*'|"(?:[^"]|"")*"|--[^\n]*|\/\*.*?\*\//gs, (part) =>
     /^['"]/.test(part) ? part.charAt(0).repeat(2) : ' ',
   );
@@ -9,7 +9,7 @@ export function codeOf(sql: string): string {
 
 export const BACKTICKS = 'Backticks around a name are Spark\'s. Write "name"';
 
-/** Each matches `codeOf` the SQL, and no SQL that DuckDB runs. */
+/** Each is matched against `bareSql`, and fits no SQL that DuckDB runs. */
 const HABITS: [RegExp, string][] = [
   [/`/, BACKTICKS],
   [/\bwindow\s*[(.]/i, "window(...) is Spark's. Set eventTime.column and eventTime.window, and group by window_start"],
@@ -47,7 +47,7 @@ const HABITS: [RegExp, string][] = [
 /** For SQL that does not parse: a habit that it shows, and DuckDB's spelling. */
 export function syntaxHabitIn(sql: string): string | undefined {
   if (/\w\\'\w/.test(sql)) return "\\' in text is Spark's. Write ''";
-  const code = codeOf(sql);
+  const code = bareSql(sql);
   const found = HABITS.map(([pattern, advice]) => ({ at: code.search(pattern), advice })).filter(({ at }) => at >= 0);
   return found.sort((a, b) => a.at - b.at)[0]?.advice;
 }

@@ -16,7 +16,7 @@ const database = await openDatabase();
 const openSession = () => database.session('UTC');
 
 /** Time moves only by `advance`. Short pauses, such as polls and first retries, pass by themselves. */
-export function manualClock() {
+function manualClock() {
   let now = Date.UTC(2026, 0, 1);
   const sleepers = new Set();
   return {

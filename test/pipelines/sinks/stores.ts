@@ -4,7 +4,7 @@ import { defineSink, MillraceError, z } from '../../../index.ts';
 import { createJob } from '../../support/job.ts';
 
 /** `refuses` picks rows to refuse. With `failsFrom`, a pair of batch id and index, it takes no task from that on. */
-export function createStore() {
+function createStore() {
   const store = { tables: {}, last: new Map(), contexts: [], refuses: () => false, ids };
   function ids(table) {
     return (store.tables[table] ?? []).map(({ id }) => id);
@@ -12,7 +12,7 @@ export function createStore() {
   return store;
 }
 
-export function storeSink(stores) {
+function storeSink(stores) {
   function reach({ address }) {
     if (stores[address].down) throw new MillraceError('SINK_FAILED', 'The server at sink.address does not answer.');
     return stores[address];

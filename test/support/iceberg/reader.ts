@@ -20,7 +20,7 @@ export const parseMetadata = (text) => parse(text, null, (digits) => (isSafeNumb
 
 export const localPath = (path) => path.replace(/^file:(\/\/)?/, '');
 
-export async function readAvro(path) {
+async function readAvro(path) {
   // The decoder would wait for ever on a missing file.
   accessSync(localPath(path));
   const parseHook = (schema) => avsc.Type.forSchema(schema, { registry: { long: bigLong } });

@@ -96,7 +96,7 @@ function field(value: string, binary: boolean): string {
 }
 
 /** A staged file, a few megabytes at a time. */
-export async function* readStagedRecords(path: string): AsyncIterable<Block> {
+async function* readStagedRecords(path: string): AsyncIterable<Block> {
   const file = await open(path);
   try {
     const { size } = await file.stat();

@@ -2,12 +2,12 @@
 import { defineSink, MillraceError, z } from '../../../../index.ts';
 import { createJob } from '../../../support/job.ts';
 
-export function createStore() {
+function createStore() {
   return { rows: [], last: new Map(), password: 'first-password', failsFrom: undefined, down: false };
 }
 
 /** `stores` are by address. A store takes no task from `failsFrom`, a pair of batch id and index, on. */
-export function storeSink(stores, { declares = true } = {}) {
+function storeSink(stores, { declares = true } = {}) {
   function reach({ address, password }) {
     const store = stores[address];
     if (store.down) throw new MillraceError('SINK_FAILED', `${address} is gone.`);

@@ -1,7 +1,7 @@
-import type { SparkDialect } from '../../sql/advice/advise.ts';
+import type { DialectFunctions } from '../../sql/advice/advise.ts';
 
 /** Loaded only once there is a mistake to explain. */
-export async function sparkDialect(): Promise<SparkDialect> {
+export async function dialectFunctions(): Promise<DialectFunctions> {
   const { FUNCTIONS } = await import('../../spark/functions/index.ts');
   return (name) => FUNCTIONS.has(name);
 }
