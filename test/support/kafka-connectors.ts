@@ -7,7 +7,7 @@ import { kafka } from '../../shared/connectors/kafka/index.ts';
 import { sparkOffsetsIn } from '../../shared/connectors/kafka/source/position.ts';
 import { openDatabase } from '../../shared/sql/database.ts';
 import { systemClock } from '../../shared/support/clock.ts';
-import { collector } from '../unit/connectors/kafka/collector.ts';
+import { collector } from './collector.ts';
 import { tempFolder } from './temp-folder.ts';
 
 export const numbers = (from, to) => Array.from({ length: to - from }, (_, index) => String(from + index));

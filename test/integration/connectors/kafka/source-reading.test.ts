@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
+import { collector } from '../../../support/collector.ts';
 import { beginTransaction, consume, createTopic, produce } from '../../../support/kafka.ts';
-import { collector } from '../../../unit/connectors/kafka/collector.ts';
 import { numbers, onPartition, openSource } from './harness.ts';
 import { javaProduce } from './java.ts';
 

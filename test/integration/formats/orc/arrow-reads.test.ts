@@ -1,8 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
+import { writeCopies } from '../../../support/orc/copies.ts';
+import { expectedRows, FIXTURES } from '../../../support/orc/files.ts';
 import { runPython } from '../../../support/python.ts';
-import { writeCopies } from '../../../unit/formats/orc/copies.ts';
-import { expectedRows, FIXTURES } from '../../../unit/formats/orc/files.ts';
 
 const READ = `
 import json, sys

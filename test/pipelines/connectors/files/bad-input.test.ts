@@ -6,8 +6,8 @@ import { redrive } from '../../../../cli/verbs/dead-letters.ts';
 import { runNext, withHarness } from '../../../../conformance/harness.ts';
 import { trigger } from '../../../../functions/trigger/step.ts';
 import { foreachBatch } from '../../../../index.ts';
+import { struct, write } from '../../../support/orc/files.ts';
 import { tempFolder } from '../../../support/temp-folder.ts';
-import { struct, write } from '../../../unit/formats/orc/files.ts';
 import { fileJob, JSON_IDS, lines, putFiles, readEach } from './folder.ts';
 
 const saying = (text) => expect.stringContaining(text);

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { inferFields } from '../../../../shared/formats/inference/json.ts';
 import { formatDdl } from '../../../../shared/schema/ddl.ts';
-import { canonical, expectedRows, fixture, struct, write } from '../../../unit/formats/orc/files.ts';
+import { canonical, expectedRows, fixture, struct, write } from '../../../support/orc/files.ts';
 import { fileJob } from './folder.ts';
 
 test.each([

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { run } from '../../../../scripts/services/commands.ts';
+import { collector } from '../../../support/collector.ts';
 import { tempFolder } from '../../../support/temp-folder.ts';
 import { CODECS, compress, encodeBatch, readReply, sized, varint } from './batches.ts';
-import { collector } from './collector.ts';
 
 const MIB = 2 ** 20;
 const ZEROS = Buffer.alloc(8 * MIB);

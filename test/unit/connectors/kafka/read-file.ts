@@ -1,7 +1,7 @@
 // Reads a file of record batches in a process of its own, and prints what came of it and the memory that it took.
 import { readFileSync } from 'node:fs';
+import { collector } from '../../../support/collector.ts';
 import { readReply } from './batches.ts';
-import { collector } from './collector.ts';
 
 const megabytesAtPeak = () => process.resourceUsage().maxRSS / 1024;
 const before = megabytesAtPeak();

@@ -3,9 +3,9 @@ import KafkajsDecoder from 'kafkajs/src/protocol/decoder.js';
 import decodeWithKafkajs from 'kafkajs/src/protocol/recordBatch/v0/decoder.js';
 import { describe, expect, test } from 'vitest';
 import { writeBatch } from '../../../../shared/connectors/kafka/records/write-batch.ts';
+import { collector } from '../../../support/collector.ts';
 import { FUZZ_TIMEOUT, fuzzRuns, mutationsOf } from '../../../support/fuzz.ts';
 import { CODECS, compress, encodeBatch, encodeRecord, readReply, seal } from './batches.ts';
-import { collector } from './collector.ts';
 
 const text = fc.oneof(
   fc.string({ unit: 'binary' }),

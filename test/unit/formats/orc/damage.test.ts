@@ -18,7 +18,7 @@ import { IntegerEncoder } from '../../../../shared/formats/orc/write/integer-run
 import { message } from '../../../../shared/formats/orc/write/message.ts';
 import { encodeTypes } from '../../../../shared/formats/orc/write/schema.ts';
 import { FUZZ_TIMEOUT, fuzzRuns, mutationsOf } from '../../../support/fuzz.ts';
-import { fixture, open, rowsOf, struct } from './files.ts';
+import { fixture, open, rowsOf, struct } from '../../../support/orc/files.ts';
 
 const readAll = async (bytes, options) => rowsOf(await open(bytes), options);
 

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { openOrc, SPARK_TIMESTAMP_NTZ, sparkTypeOf } from '../../../../shared/formats/orc/index.ts';
-import { canonical, expectedRows, FIXTURES, fixture, open, rowsOf, struct, write } from './files.ts';
+import { canonical, expectedRows, FIXTURES, fixture, open, rowsOf, struct, write } from '../../../support/orc/files.ts';
 
 test.each(readdirSync(FIXTURES).filter((name) => name.endsWith('.orc')))(
   'reads %s as its writer does',

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { createOrcWriter } from '../../../../shared/formats/orc/index.ts';
 import { formatDecimal } from '../../../../shared/formats/orc/model/decimal.ts';
 import { FUZZ_TIMEOUT, fuzzRuns } from '../../../support/fuzz.ts';
-import { open, rowsOf, struct, WRITABLE, write } from './files.ts';
+import { open, rowsOf, struct, WRITABLE, write } from '../../../support/orc/files.ts';
 
 const PRIMITIVES = {
   boolean: fc.boolean(),

@@ -1,8 +1,8 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { createRunDisplay } from '../../../cli/local/run-display.ts';
-import { formatCompact, formatShare } from '../../../cli/target/terminal.ts';
-import { noCounts } from '../../../shared/checkpoint/tasks.ts';
-import { screenAfter } from '../../support/monitoring.ts';
+import { createRunDisplay } from '../../../../cli/local/run-display.ts';
+import { formatCompact, formatShare } from '../../../../cli/target/terminal.ts';
+import { noCounts } from '../../../../shared/checkpoint/tasks.ts';
+import { screenAfter } from '../../../support/monitoring.ts';
 
 beforeEach(() => {
   vi.useFakeTimers({ now: 0 });

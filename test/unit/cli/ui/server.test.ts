@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
-import { servePage } from '../../../cli/ui/server.ts';
+import { servePage } from '../../../../cli/ui/server.ts';
 
 async function serve(render = async () => 'the page') {
   const server = await servePage(render, 0);

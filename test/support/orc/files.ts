@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
-import { createOrcWriter, openOrc } from '../../../../shared/formats/orc/index.ts';
+import { createOrcWriter, openOrc } from '../../../shared/formats/orc/index.ts';
 
-export const FIXTURES = new URL('../../../fixtures/orc/', import.meta.url);
+export const FIXTURES = new URL('../../fixtures/orc/', import.meta.url);
 export const WRITABLE = ['none', 'zlib', 'snappy', 'lz4', 'zstd'];
 
 export const fixture = (name) => readFileSync(new URL(name, FIXTURES));

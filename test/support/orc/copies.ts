@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { tempFolder } from '../../../support/temp-folder.ts';
+import { tempFolder } from '../temp-folder.ts';
 import { rewrite, WRITABLE } from './files.ts';
 
 /** Writes our own copy of each fixture's rows: those of `first` in every codec, the others in small stripes. */
