@@ -16,6 +16,7 @@ import {
   isDatetime,
   isInterval,
   isNested,
+  mapOf,
   STRING,
   sqlType,
   structOf,
@@ -25,6 +26,7 @@ import {
 } from '../values/types.ts';
 import { text, textOf, typed, type Value, value } from '../values/value.ts';
 import { optionsOf } from './maps.ts';
+import { plainOr } from './plain-json.ts';
 import { fallible, script, scripted } from './script.ts';
 import { structSql } from './structs.ts';
 
@@ -64,35 +66,23 @@ function extracted(json: Value, path: Value): string {
   return `coalesce(CASE WHEN ${strict} THEN list_transform([json_extract(${json}, ${path})], ${plain})[1] END, ${slow})`;
 }
 
-/** The type in which the script hands a value over. */
+/** The type in which DuckDB reads a plain document, or what the script makes of another. */
 function carrierOf(type: Type): Type {
   switch (type.kind) {
     case 'array':
       return arrayOf(carrierOf(type.element));
     case 'map':
-      return arrayOf(
-        structOf([
-          { name: 'key', type: STRING },
-          { name: 'value', type: carrierOf(type.value) },
-        ]),
-      );
+      return mapOf(STRING, carrierOf(type.value));
     case 'struct':
-      return structOf(type.fields.map((one, at) => ({ name: `f${at}`, type: carrierOf(one.type) })));
+      return structOf(type.fields.map(({ name, type }) => ({ name, type: carrierOf(type) })));
     default:
       return type.kind === 'boolean' ? type : STRING;
   }
 }
 
-function structureOf(type: Type): unknown {
-  if (type.kind === 'array') return [structureOf(type.element)];
-  return type.kind === 'struct'
-    ? Object.fromEntries(type.fields.map((one) => [one.name, structureOf(one.type)]))
-    : sqlType(type);
-}
-
-/** The script marks text with `t`, and a count of seconds with `s`. */
+/** The script marks text with `t`, and a count of seconds with `s`. In a plain document it starts with a digit. */
 function timeOf(carried: Value, type: Type, options: Options): string {
-  const written = value(`substr(${carried}, 2)`, STRING);
+  const written = value(`substr(${carried}, CASE WHEN ${carried} < ':' THEN 1 ELSE 2 END)`, STRING);
   const format = options[FORMAT_OPTIONS[type.kind as keyof typeof FORMAT_OPTIONS]];
   const read = type.kind === 'date' ? TIMESTAMP_NTZ : type;
   const parsed = format
@@ -107,18 +97,18 @@ function timeOf(carried: Value, type: Type, options: Options): string {
 }
 
 function unpacked(given: Value, type: Type, options: Options): Value {
+  if (!holds(type, (part) => isDatetime(part) || part.kind === 'binary')) return typed(given.sql, type);
   return share([given], (carried) => {
     if (type.kind === 'array') return mapped(carried, (item) => unpacked(item, type.element, options));
     if (type.kind === 'map') {
-      const items = mapped(carried, (pair) => unpacked(fieldOf(pair, 'value'), type.value, options));
-      return value(`map(${mapped(carried, (pair) => fieldOf(pair, 'key'))}, ${items})`, type);
+      const values = value(`map_values(${carried})`, arrayOf(carrierOf(type.value)));
+      return value(`map(map_keys(${carried}), ${mapped(values, (item) => unpacked(item, type.value, options))})`, type);
     }
     if (type.kind === 'struct') {
-      const fields = type.fields.map((one, at) => unpacked(fieldOf(carried, `f${at}`), one.type, options));
+      const fields = type.fields.map((one) => unpacked(fieldOf(carried, one.name), one.type, options));
       return value(`CASE WHEN ${carried} IS NOT NULL THEN ${structSql(type, fields)} END`, type);
     }
-    if (isDatetime(type)) return value(timeOf(carried, type, options), type);
-    return typed(type.kind === 'binary' ? `from_base64(${carried})` : carried.sql, type);
+    return value(isDatetime(type) ? timeOf(carried, type, options) : `from_base64(${carried})`, type);
   });
 }
 
@@ -135,17 +125,18 @@ export function readAs(type: Type, options: Options, read: (described: string) =
       `It cannot read ${typeName(type)}. It reads structs, arrays, and maps with text keys, and times only as a struct's fields`,
     );
   if (fieldsOf(type).some(({ name }) => name === '_corrupt_record'))
-    refuse('The field _corrupt_record is not supported');
+    refuse(
+      'The field _corrupt_record is not supported. Give the schema to the source, which keeps bad records as dead letters',
+    );
   const carrier = carrierOf(type);
-  const structure = text(JSON.stringify(structureOf(carrier)));
+  const structure = text(JSON.stringify(sqlType(carrier)));
   return unpacked(value(`from_json(${read(text(JSON.stringify(type)))}, ${structure})`, carrier), type, options);
 }
 
 function fromJson(json: Value, schema: Value, given?: Value): Value {
   const options = optionsOf(given, [...Object.values(FORMAT_OPTIONS), 'mode']);
-  return readAs(parseSchema(textOf(schema)), { ...options, dayNumbers: true }, (described) =>
-    conformed(json, described),
-  );
+  const type = parseSchema(textOf(schema));
+  return readAs(type, { ...options, dayNumbers: true }, (described) => plainOr(json, type, conformed(json, described)));
 }
 
 export const JSON_READING: Functions = {

@@ -1,5 +1,5 @@
 // from_json in Spark's PERMISSIVE mode. It gives JSON that DuckDB casts without loss or choice: numbers and times are
-// text, bytes are Base64, a struct's keys are its fields' positions, and a map is an array of pairs.
+// text, bytes are Base64, and no key repeats.
 import type { DataType } from '../../../schema/data-type.ts';
 import { digitsOf, plainText, rounded } from '../digits.ts';
 import { failRow } from '../failure.ts';
@@ -22,14 +22,14 @@ const wellFormed = (text: string): string => text.replace(/\p{Surrogate}/gu, '?'
 const whole = (json: Json): bigint | undefined =>
   /^-?\d+$/.test(numberText(json) ?? '') ? BigInt(numberText(json) ?? '') : undefined;
 
-function decimalOf(json: Json, precision: number, scale: number): unknown {
+function decimalOf(json: Json, precision: number, scale: number): Json | typeof UNFIT {
   const text = typeof json === 'string' ? json.replaceAll(',', '') : (numberText(json) ?? '');
   if (!/^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,4})?$/i.test(text)) return UNFIT;
   const digits = rounded(digitsOf(text), scale, 'up');
   return digits.units < 10n ** BigInt(precision) ? plainText(digits) : UNFIT;
 }
 
-function conform(json: Json, type: DataType): unknown {
+function conform(json: Json, type: DataType): Json | typeof UNFIT {
   if (json === null) return null;
   switch (type.kind) {
     case 'string':
@@ -50,25 +50,23 @@ function conform(json: Json, type: DataType): unknown {
       if (typeof json === 'string') return json ? `t${wellFormed(json)}` : UNFIT;
       return type.kind === 'timestamp' && whole(json) !== undefined ? `s${whole(json)}` : UNFIT;
     case 'array': {
-      const items = Array.isArray(json) ? json.map((item) => conform(item, type.element)) : [UNFIT];
-      return items.includes(UNFIT) ? UNFIT : items;
+      const items = Array.isArray(json) && json.map((item) => conform(item, type.element));
+      return items && items.every((item) => item !== UNFIT) ? items : UNFIT;
     }
     case 'map': {
-      const pairs = entriesOf(json)?.map(([key, item]) => ({ key: wellFormed(key), value: conform(item, type.value) }));
-      if (!pairs || pairs.some(({ value }) => value === UNFIT)) return UNFIT;
-      if (new Set(pairs.map(({ key }) => key)).size < pairs.length)
-        failRow('The JSON repeats a key, which a map here cannot hold');
-      return pairs;
+      const entries = entriesOf(json)?.map(([key, item]) => [wellFormed(key), conform(item, type.value)]);
+      if (!entries?.every((entry): entry is [string, Json] => entry[1] !== UNFIT)) return UNFIT;
+      if (new Map(entries).size < entries.length) failRow('The JSON repeats a key, which a map here cannot hold');
+      return { entries };
     }
     case 'struct': {
-      const [entries, fields] = [entriesOf(json), {} as Record<string, unknown>];
+      const [entries, fields] = [entriesOf(json), new Map<string, Json>()];
       for (const [key, item] of entries ?? []) {
-        const at = type.fields.findIndex(({ name }) => name === key);
-        const field = type.fields[at];
+        const field = type.fields.find(({ name }) => name === key);
         const converted = field ? conform(item, field.type) : UNFIT;
-        if (converted !== UNFIT) fields[`f${at}`] = converted;
+        if (converted !== UNFIT) fields.set(key, converted);
       }
-      return entries ? fields : UNFIT;
+      return entries ? { entries: [...fields] } : UNFIT;
     }
     default: {
       const [number, [bits, most]] = [whole(json), RANGES[type.kind]];
@@ -97,7 +95,7 @@ const nothingFor = ({ kind }: DataType): string | null => (kind === 'struct' ? '
 
 export function conformed(json: Json, type: DataType): string | null {
   const converted = conform(json, type);
-  return converted === UNFIT || converted === null ? nothingFor(type) : JSON.stringify(converted);
+  return converted === UNFIT || converted === null ? nothingFor(type) : writeJson(converted);
 }
 
 export function conformJson(text: string, schema: string): string | null {
