@@ -183,17 +183,21 @@ export function mapExpressions<Tree>(tree: Tree, replace: (expression: Expressio
     const replacement = replace(expression);
     if (replacement) return named(replacement, expression.alias) as Tree;
   }
-  return Object.fromEntries(Object.entries(tree).map(([key, part]) => [key, mapExpressions(part, replace)])) as Tree;
+  const copy: Record<string, unknown> = { ...tree };
+  for (const key in copy) if (typeof copy[key] === 'object') copy[key] = mapExpressions(copy[key], replace);
+  return copy as Tree;
 }
 
 /** Every expression in `tree`, outermost first. With `own`, subqueries are listed but not looked into. */
 export function expressionsIn(tree: unknown, depth: 'own' | 'all'): Expression[] {
   const found: Expression[] = [];
-  mapExpressions(tree, (expression) => {
-    found.push(expression);
-    if (depth === 'all' || !expression.subquery) return undefined;
-    found.push(...expressionsIn(expression.child, depth));
-    return expression;
-  });
+  function visit(part: unknown): void {
+    if (typeof part !== 'object' || part === null) return;
+    const expression = typeof (part as Expression).class === 'string' ? (part as Expression) : undefined;
+    if (expression) found.push(expression);
+    if (depth === 'own' && expression?.subquery) visit(expression.child);
+    else for (const inner of Object.values(part)) visit(inner);
+  }
+  visit(tree);
   return found;
 }

@@ -107,7 +107,7 @@ export class Tokens {
   }
 
   sees(keys: string): boolean {
-    return keys.split(' ').every((key, ahead) => this.key(ahead) === key);
+    return keys.startsWith(this.key()) && keys.split(' ').every((key, ahead) => this.key(ahead) === key);
   }
 
   /** The first of the choices that comes next, which is then passed. */
