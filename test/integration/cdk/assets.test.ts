@@ -34,6 +34,9 @@ test("the asset runs each sample event on Node 24, outside the checkout, with a 
      export default definePipeline({
        name: '${name}',
        source: { format: 'kafka', 'kafka.bootstrap.servers': '${brokers}', subscribe: '${topic}', startingOffsets: 'earliest', schema: 'word STRING' },
+       dialect: 'spark',
+       // Java's look-behind takes a script, which loads on demand.
+       sql: "SELECT regexp_extract(concat('#', word), '(?<=#).+', 0) AS word FROM input",
        sink: { format: 'json', path: 's3://${name}/out' },
        listeners: [{ onQueryProgress: ({ progress }) => announce(progress.numInputRows) }],
      });`,

@@ -121,6 +121,13 @@ describe('a table with lookup', () => {
     expect(numbers(job)).toEqual([1n]);
   });
 
+  it("reads match and checks in Spark's dialect", async () => {
+    const table = { match: 'split(k, "-")[0]', checks: 'CAST(owners.n * 0.9 AS INT) = 0 AND id RLIKE "^(?!z)"' };
+    const job = await jobOver(ROWS, table, { dialect: 'spark' }).ask('a-1', 'b-1').run();
+    expect(numbers(job)).toEqual([1]);
+    expect(await causes(job)).toEqual([expect.stringMatching(/key b.*`CAST\(owners.n/)]);
+  });
+
   it('makes dead letters of the records of a bad row or key alone, and redrives them once it is mended', async () => {
     const rows = [
       ...ROWS,
