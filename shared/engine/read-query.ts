@@ -1,6 +1,8 @@
+import { ROW_COLUMN } from '../formats/records/input-chunk.ts';
+import { formatPath } from '../pipeline/keys.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import type { SqlSession } from '../sql/sql-session.ts';
-import type { OptionPath } from '../support/errors.ts';
+import { type OptionPath, PipelineError } from '../support/errors.ts';
 import { expressionsIn, type QueryNode, type SqlSyntax, sqlSyntax } from './sql/syntax-tree.ts';
 import { translate } from './sql/translate.ts';
 
@@ -13,6 +15,11 @@ export async function readQuery(
 ): Promise<QueryNode> {
   const syntax = sqlSyntax(session);
   const written = await syntax.parseQuery(sql, path);
+  if (expressionsIn(written, 'all').some(({ alias }) => alias.toLowerCase() === ROW_COLUMN))
+    throw new PipelineError(
+      path,
+      `${formatPath(path)}: ${ROW_COLUMN} is a name that Millrace keeps for itself. Choose another.`,
+    );
   await nameColumns(written, syntax);
   return translate(written, syntax, params, path);
 }

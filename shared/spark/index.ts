@@ -1,11 +1,10 @@
 // What cannot be given Spark's answer throws a Refusal. The SQL that comes out needs `defineScripts`.
-import { ROW_COLUMN } from '../formats/records/input-chunk.ts';
 import { quoteName } from '../sql/quote.ts';
 import { read, type Stored, sameName } from './expressions/scope.ts';
 import { checkName, translate } from './expressions/translate.ts';
-import { type Context, type Output, render } from './queries/block.ts';
+import { type Output, render } from './queries/block.ts';
 import { type Table, translateRoot } from './queries/query.ts';
-import { asTime, isWindow, specOf, type WindowSpec } from './queries/windows.ts';
+import { asTime, isWindow, specOf, type TracedWindows, type WindowSpec } from './queries/windows.ts';
 import { parseExpression, parseQuery } from './syntax/queries.ts';
 import { callsIn } from './syntax/tree.ts';
 import { refuse } from './values/refusal.ts';
@@ -41,7 +40,6 @@ export function checkText(sql: string, form: 'query' | 'expression', settings: S
 function checkOutput(columns: readonly Output[]): void {
   for (const [at, { name, unnamed, value }] of columns.entries()) {
     if (unnamed) refuse(`Column ${at + 1} needs a name. Give it one with AS`);
-    if (sameName(name, ROW_COLUMN)) refuse(`${name} is a name that Millrace keeps for itself. Choose another`);
     if (columns.slice(0, at).some((other) => sameName(other.name, name)))
       refuse(`Two columns are called ${name}. Rename one with AS, or leave one out`);
     if (holds(value.type, isInterval))
@@ -56,15 +54,16 @@ function withBounds(table: Table): Table {
 }
 
 /**
- * If the query has window(...), `time` is SQL over a row of the stream's table. That table must then repeat each row
+ * If the query has window(...), `time` and `lenientTime` are SQL over a row of the stream's table. That table must then repeat each row
  * for each of its windows, with `window_start` and `window_end`.
  */
 export function translateQuery(
   sql: string,
   tables: readonly Table[],
   settings: Settings,
-): { sql: string; time?: Value } {
-  const windows: Context['windows'] = windowsIn(sql, settings);
+): { sql: string } & Pick<TracedWindows, 'time' | 'lenientTime'> {
+  const spec = windowsIn(sql, settings);
+  const windows: TracedWindows | undefined = spec && { ...spec, filters: [] };
   return withSettings(settings, () => {
     const block = translateRoot(
       parseQuery(sql),
@@ -78,6 +77,7 @@ export function translateQuery(
         block.columns.map(({ name, value }) => `${value} AS ${quoteName(name)}`),
       ),
       time: windows?.time,
+      lenientTime: windows?.lenientTime,
     };
   });
 }

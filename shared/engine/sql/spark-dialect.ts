@@ -46,14 +46,24 @@ function reading<Result>(written: string, path: OptionPath, translate: () => Res
 export function sparkDialect(session: SqlSession, { timeZone, params, sql, eventTime }: DialectOptions): Dialect {
   const settings = { timeZone, params };
   const windows = reading(sql, ['sql'], () => windowsIn(sql, settings));
-  /** The SQL of the time in window(...), which may be computed in a subquery. */
-  let windowTime: string | undefined;
+  /** What `sql` reads, if it has window(...), whose time may be computed in a subquery. */
+  let windowed: Readable[] | undefined;
   const described = new Map<string, Stored[]>();
 
-  function translated(written: string, readable: Readable[], path: OptionPath): ReturnType<typeof translateQuery> {
+  /** `timed` are the columns that a record has when its time is computed. */
+  function translated(
+    written: string,
+    readable: Readable[],
+    path: OptionPath,
+    timed?: Stored[],
+  ): ReturnType<typeof translateQuery> {
     const tables = readable.map(({ columns, hidden = [], ...table }) => ({
       ...table,
-      columns: storedOf(columns).map((column) => ({ ...column, hidden: hidden.includes(column.name) })),
+      columns: storedOf(columns).map((column) => ({
+        ...column,
+        hidden: hidden.includes(column.name),
+        late: timed?.every(({ name }) => name !== column.name),
+      })),
     }));
     return reading(written, path, () => translateQuery(written, tables, settings));
   }
@@ -88,29 +98,30 @@ export function sparkDialect(session: SqlSession, { timeZone, params, sql, event
           'eventTime has other windows than window(...) in sql. Leave window, slide and startTime out of eventTime.';
         throw new PipelineError(['eventTime', 'window'], message);
       }
-      windowTime = translated(sql, await readable(), ['sql']).time?.sql;
+      windowed = await readable();
       return { onLate: 'drop', ...windows, ...given, window, slide, startTime };
     },
     async query(written, readable, path) {
       return defined(translated(written, await readable(), path).sql);
     },
     async expression(written, { rows, table }, path, role) {
-      const traced = role === 'time' ? windowTime : undefined;
-      if (traced && squeezed(written) === squeezed(windows?.column ?? '')) return defined(traced);
-
       const columns =
         described.get(rows) ?? storedOf(await session.columns(rows)).map((column) => ({ ...column, table }));
       described.set(rows, columns);
+      const traced = role === 'time' && windowed ? translated(sql, windowed, ['sql'], columns) : undefined;
+      const time = traced?.lenientTime?.sql;
+      if (time && squeezed(written) === squeezed(windows?.column ?? '')) return defined(time);
+
       const translate = role === 'time' ? translateTime : translateExpression;
       const own = reading(written, path, () =>
         translate(written, columns, role === 'condition' ? { timeZone } : settings),
       );
-      if (traced && own.sql !== traced)
+      if (time && own.sql !== traced.time?.sql)
         throw new PipelineError(
           path,
           `eventTime.column must be the time of window(...) in sql. Set it to ${windows?.column}.`,
         );
-      return defined(own.sql);
+      return defined(time ?? own.sql);
     },
   };
 }

@@ -7,6 +7,8 @@ export interface AggregateCall {
   values: string[];
   filter: string;
   order: { key: string; direction: string }[];
+  /** Whether `first` and `last` may go by arrival, as Spark's do. */
+  byArrival: boolean;
   /** The type of the first argument. */
   type: DuckDBType | undefined;
   /** The SQL of an estimate's further arguments, which are constants. */

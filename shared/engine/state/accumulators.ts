@@ -85,13 +85,20 @@ export function accumulatorFor(call: AggregateCall): Accumulator {
   const sortKey = (struct: string): string =>
     `create_sort_key(${call.order.map(({ direction }, index) => `(${struct}).key${index}, '${direction}', `).join('')}(${struct}).value, 'ASC NULLS LAST')`;
   if (name === 'first' || name === 'last') {
+    const pick = name === 'first' ? 'arg_min' : 'arg_max';
+    if (call.order.length === 0 && call.byArrival) {
+      return single(
+        `(${over(`list(${item} ORDER BY ${ROW_COLUMN})`)})[${name === 'first' ? 1 : -1}]`,
+        (cell) => `${pick}(${cell}, ${PART_COLUMN}) FILTER (WHERE ${cell} IS NOT NULL)`,
+        (cell) => `${cell}.value`,
+      );
+    }
     if (call.order.length === 0) {
       throw new PipelineError(
         ['sql'],
         `sql: ${name}(x) would depend on how a batch is split. Say by which column: ${name}(x ORDER BY t).`,
       );
     }
-    const pick = name === 'first' ? 'arg_min' : 'arg_max';
     return single(
       over(`${pick}(${item}, ${sortKey(item)})`),
       (cell) => `${pick}(${cell}, ${sortKey(cell)})`,

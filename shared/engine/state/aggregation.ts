@@ -82,7 +82,11 @@ export async function compileAggregation(
   );
   const taken = (await bind(argumentsNode)).slice(0, list.length);
   const accumulators = calls.map((call) =>
-    accumulatorFor({ ...call, type: taken.find(({ name }) => name === call.values[0])?.type }),
+    accumulatorFor({
+      ...call,
+      byArrival: pipeline.dialect === 'spark',
+      type: taken.find(({ name }) => name === call.values[0])?.type,
+    }),
   );
   const typed = taken.map(({ name, type }) => `CAST(NULL AS ${type}) AS ${name}`);
   const noRows = `SELECT ${[...typed, `0::BIGINT AS ${ROW_COLUMN}`].join(', ')} LIMIT 0`;
@@ -165,7 +169,7 @@ function callOf(
   call: Expression,
   take: (expression: Expression) => string,
   { textOf }: Grouping,
-): Omit<AggregateCall, 'type'> {
+): Omit<AggregateCall, 'type' | 'byArrival'> {
   const directionOf = ({ type, null_order }: Ordering): string =>
     `${type === 'DESCENDING' ? 'DESC' : 'ASC'} NULLS ${null_order.includes('FIRST') ? 'FIRST' : 'LAST'}`;
   const children = call.children ?? [];

@@ -23,13 +23,24 @@ const LONGEST_SQL = 1_000_000;
 export const AGGREGATE_NAMES: ReadonlySet<string> = new Set(byName([aggregatesOver(() => '')]).keys());
 export const GENERATOR_ENTRIES = byName([GENERATORS]);
 
+/** Functions that jobs often have, and what to write in their place. */
+const INSTEAD: [RegExp, string][] = [
+  [/^schema_of_(json|csv)$/, "Write the schema out, as 'id INT, name STRING'"],
+  [/variant|parse_json/, 'Use from_json or get_json_object'],
+  [/^(try_)?make_interval$/, 'Use timestampadd, make_dt_interval or make_ym_interval'],
+  [/^window_time$/, 'Use window.end - INTERVAL 1 MICROSECOND'],
+  [/^(median|percentile)$/, 'Use percentile_approx'],
+  [/^try_avg$/, 'Use avg'],
+];
+
 function unknownFunction(name: string): never {
   if (AGGREGATE_NAMES.has(name)) refuse(`The aggregate ${name} cannot stand here`);
   if (GENERATOR_ENTRIES.has(name))
     refuse(`${name} gives several rows, so it stands alone in a select list, or in LATERAL VIEW`);
-  if (name === 'window') refuse('window(...) is supported in the GROUP BY of a query over input');
+  if (name === 'window') refuse('window(...) is supported in the GROUP BY of a query over input. Move it there');
   const like = likelyMeant(name, [...FUNCTIONS.keys(), ...AGGREGATE_NAMES]);
-  return refuse(`The function ${name} is not supported in dialect spark${like ? `. Did you mean ${like}?` : ''}`);
+  const advice = INSTEAD.find(([names]) => names.test(name))?.[1] ?? (like && `Did you mean ${like}?`);
+  return refuse(`The function ${name} is not supported in dialect spark${advice ? `. ${advice}` : ''}`);
 }
 
 /** What can be told of a call without the types of its arguments. */

@@ -5,7 +5,7 @@ import { type Entry, type Functions, lazy } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
 import { share } from '../values/share.ts';
 import { arrayOf, BIGINT, DOUBLE, decimal, isFloating, isIntegral, isNested, type Type } from '../values/types.ts';
-import { numberOf, typed, type Value, value } from '../values/value.ts';
+import { isLiteral, numberOf, typed, type Value, value } from '../values/value.ts';
 import { mustBeOrdered, orderOf } from './comparisons.ts';
 import { decimalResult } from './decimals.ts';
 
@@ -42,6 +42,11 @@ export function aggregatesOver(over: Over): Functions {
 
   const extreme = (name: string): Entry =>
     lazy('any', (x) => (isNested(x.type) ? best(x, x, name === 'max') : value(over(name, x), x.type)));
+  const arriving = (name: string): Entry =>
+    lazy('any, const only boolean?', (x, skipsNulls) => {
+      if (skipsNulls && !isLiteral(skipsNulls)) refuse('Its second argument must be true or false');
+      return value(over(name, x, skipsNulls?.constant ? `${x} IS NOT NULL` : undefined), x.type);
+    });
   const plain = (signature: string, name: string): Entry => lazy(signature, (x) => over(name, x));
   /** DuckDB fails on a value that is not finite, where Spark gives NaN. */
   const spread = (name: string): Entry =>
@@ -76,9 +81,8 @@ export function aggregatesOver(over: Over): Functions {
     max: extreme('max'),
     min_by: lazy('any, any', (x, by) => best(x, by, false)),
     max_by: lazy('any, any', (x, by) => best(x, by, true)),
-    'first first_value last last_value any_value': lazy('any...', () =>
-      refuse('Its answer depends on the order of arrival. Say by which column: min_by(x, time) or max_by(x, time)'),
-    ),
+    'first first_value any_value': arriving('first'),
+    'last last_value': arriving('last'),
     'collect_list array_agg': lazy('any', (x) => list(x, '')),
     collect_set: lazy('any', (x) => list(x, 'DISTINCT ')),
     'stddev stddev_samp std': spread('stddev_samp'),

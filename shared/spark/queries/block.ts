@@ -5,7 +5,7 @@ import { quoteName } from '../../sql/quote.ts';
 import type { Column, Scope } from '../expressions/scope.ts';
 import { refuse } from '../values/refusal.ts';
 import { canFail, isVolatile, type Value, value } from '../values/value.ts';
-import type { Window, WindowSpec } from './windows.ts';
+import type { TracedWindows, Window } from './windows.ts';
 
 /** Where else a column may be computed: among the filters of some block, or straight from a record. */
 export type Level = Value[] | 'record';
@@ -57,8 +57,8 @@ export interface Context {
   alias: ReturnType<typeof namer>;
   /** A WITH entry is translated anew wherever it is read. */
   tables: ReadonlyMap<string, (alias: string) => Block>;
-  /** If the query has window(...). `time` is filled in once that is reached. */
-  windows?: WindowSpec & { time?: Value };
+  /** If the query has window(...). */
+  windows?: TracedWindows;
   /** A scope over these columns, in which subqueries and the names of enclosing queries work. */
   scope(columns: Column[]): Scope;
 }

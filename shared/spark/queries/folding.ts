@@ -5,7 +5,7 @@ import { translateCondition } from '../expressions/translate.ts';
 import { contains, type Expression } from '../syntax/tree.ts';
 import { unlessRefused } from '../values/refusal.ts';
 import { canFail, failuresIn, isVolatile, type Value } from '../values/value.ts';
-import { type Block, type Context, columnsAt, type Output, seal } from './block.ts';
+import { type Block, type Context, columnsAt, type Level, type Output, seal } from './block.ts';
 
 /** Past these sizes, folding would make SQL that grows with each step, or is too deep for DuckDB. */
 const LONGEST_FILTER = 50_000;
@@ -13,12 +13,14 @@ const LONGEST_COLUMN = 4000;
 
 /** The block, or one around it, with one more filter. */
 export function filtered(source: Block, condition: Expression, context: Context): Block {
-  function among(filters: Value[]): Value | undefined {
-    const lower = unlessRefused(() => translateCondition(condition, context.scope(columnsAt(source.columns, filters))));
+  function among(level: Level): Value | undefined {
+    const lower = unlessRefused(() => translateCondition(condition, context.scope(columnsAt(source.columns, level))));
     return lower && lower.sql.length <= LONGEST_FILTER ? lower : undefined;
   }
   const written = translateCondition(condition, context.scope(source.columns));
   const goesDown = !canFail(written) && !isVolatile(written) && !written.sql.includes('(SELECT ');
+  const ofRecord = context.windows && source.streams && !source.group && among('record');
+  if (ofRecord && !isVolatile(ofRecord) && !ofRecord.sql.includes('(SELECT ')) context.windows?.filters.push(ofRecord);
   const own = source.group?.having ?? source.filters;
   for (const filters of [...(goesDown ? (source.below ?? []) : []), own]) {
     const lower = among(filters);

@@ -13,11 +13,11 @@ import { type Call, conjunctsOf, contains, type Expression, type Ordering, type 
 import { apply, byName } from '../values/entry.ts';
 import { refuse } from '../values/refusal.ts';
 import { INT, structOf, typeName } from '../values/types.ts';
-import { canFail, type Value, value } from '../values/value.ts';
+import { canFail, literal, type Value, value } from '../values/value.ts';
 import { type Block, type Context, columnsAt, madeIn } from './block.ts';
 import { nameOf } from './names.ts';
 import { asKey, bare, itemsOf, orderClause, ordinalOf } from './select-list.ts';
-import { asTime, boundOf, isWindow, specOf, type Window } from './windows.ts';
+import { asTime, boundOf, isWindow, lenient, specOf, type Window } from './windows.ts';
 
 export const isAggregate = (node: Expression): node is Expression & Call =>
   node.kind === 'call' && AGGREGATE_NAMES.has(node.name);
@@ -31,6 +31,10 @@ function translateAggregate(node: Expression & Call, rows: Scope): Value {
   const args = (countsRows ? [value('*', INT)] : translateArguments(node.args, rows)).map((arg) =>
     filter && canFail(arg) && arg.constant === undefined ? value(`CASE WHEN ${filter} THEN ${arg} END`, arg.type) : arg,
   );
+  if (node.ignoreNulls !== undefined) {
+    if (/^(first|last|any_value)/.test(node.name)) args.splice(1, 1, literal(node.ignoreNulls));
+    else if (!node.ignoreNulls) refuse(`${node.name}: RESPECT NULLS is not supported`, node.at);
+  }
   const over: Over = (name, list, condition) => {
     const conditions = [filter, condition].filter(Boolean).join(' AND ');
     const distinct = node.distinct && name !== 'first' && !String(list).startsWith('DISTINCT ') ? 'DISTINCT ' : '';
@@ -56,6 +60,7 @@ function windowOf(node: Expression & Call, source: Block, context: Context): Win
     refuse(`window: Its time is ${typeName(own.type)}, and must be a timestamp`, node.at);
   const { window, slide, startTime } = specOf(node);
   windows.time ??= own;
+  windows.lenientTime ??= lenient(own, windows.filters);
   if (
     window !== windows.window ||
     slide !== windows.slide ||

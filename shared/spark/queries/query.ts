@@ -15,7 +15,11 @@ import { translateSelect } from './select.ts';
 
 export interface Table {
   name: string;
-  columns: (Stored & Pick<Output, 'hidden' | 'carried'>)[];
+  columns: (Stored &
+    Pick<Output, 'hidden' | 'carried'> & {
+      /** The engine adds it only after it has computed the event time. */
+      late?: boolean;
+    })[];
   streams?: boolean;
 }
 
@@ -51,7 +55,7 @@ function blockOf(from: Block['from'], table: string, { columns, streams = false 
         carried,
         qualified: carried,
       });
-      return { ...own, at: (level) => (level === 'record' && streams ? read(column) : own.at(level)) };
+      return { ...own, at: (level) => (level === 'record' && streams && !column.late ? read(column) : own.at(level)) };
     }),
     from,
     filters,

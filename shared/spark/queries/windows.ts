@@ -6,7 +6,7 @@ import type { Call, Expression } from '../syntax/tree.ts';
 import { cast } from '../values/cast.ts';
 import { refuse } from '../values/refusal.ts';
 import { TIMESTAMP } from '../values/types.ts';
-import { textOf, type Value } from '../values/value.ts';
+import { canFail, isVolatile, textOf, type Value, value } from '../values/value.ts';
 
 /** As `eventTime` has them: SQL, and milliseconds. */
 export interface WindowSpec {
@@ -24,6 +24,21 @@ export interface Window {
 
 /** Text and dates are taken as timestamps. */
 export const asTime = (time: Value): Value => (/^(string|date)$/.test(time.type.kind) ? cast(time, TIMESTAMP) : time);
+
+/** A query's windows, and what its translation learns of them. All are SQL over a record. */
+export interface TracedWindows extends WindowSpec {
+  /** The conditions that come before the windows, so far as they read the record alone. */
+  filters: Value[];
+  time?: Value;
+  lenientTime?: Value;
+}
+
+/** The same time, but null and no failure for a record that the filters drop, since Spark never computes its time. */
+export function lenient(time: Value, filters: readonly Value[]): Value {
+  if (filters.length === 0 || !canFail(time) || isVolatile(time)) return time;
+  const isDropped = `TRY(CASE ${filters.map((filter) => `WHEN ${filter} IS NOT TRUE THEN true`).join(' ')} END)`;
+  return value(`coalesce(TRY(${time}), CASE WHEN ${isDropped} THEN NULL ELSE ${time} END)`, time.type);
+}
 
 export const isWindow = (node: Expression): node is Expression & Call => node.kind === 'call' && node.name === 'window';
 

@@ -118,6 +118,7 @@ function readSigned(grammar: Grammar): Expression {
 
   let node = readPrimary(grammar);
   for (;;) {
+    if (tokens.sees(':')) refuse("A path after : is not supported. Use get_json_object(x, '$.path')", tokens.peek().at);
     const suffix = tokens.accept('[', '::', '.');
     if (suffix === '[') {
       node = call('[]', [node, grammar.expression()], at);

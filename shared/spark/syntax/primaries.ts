@@ -32,7 +32,11 @@ const constant = (value: Value, at: number, shown = String(value.constant)): Exp
 
 /** Their first argument may be a bare unit, as in timestampadd(HOUR, 1, t). */
 const TAKE_UNIT = /^(timestamp_?(add|diff)|date_?(add|diff)|timediff)$/;
-const CLAUSES = /^(SELECT|FROM|WHERE|GROUP|HAVING|ORDER|UNION|WHEN|THEN|ELSE|AND|OR|AS|ON|JOIN)$/;
+const CLAUSES = /^(SELECT|FROM|WHERE|HAVING|UNION|WHEN|THEN|ELSE|AND|OR|AS|ON|JOIN)$/;
+
+/** Spark reserves none of these words, and `order` and `group` are common names. */
+const seesClause = (tokens: Tokens): boolean =>
+  (CLAUSES.test(tokens.key()) && tokens.key(1) !== '.') || tokens.sees('GROUP BY') || tokens.sees('ORDER BY');
 
 export function readPrimary(grammar: Grammar): Expression {
   const { at } = grammar.tokens.peek();
@@ -59,7 +63,7 @@ function readLiteral(tokens: Tokens, at: number): Expression | undefined {
     const interval = readInterval(tokens);
     return interval ? constant(interval, at, '') : { kind: 'name', name: tokens.peek(-1).text, at };
   }
-  if (kind !== 'word' || tokens.peek(1).kind !== 'text' || CLAUSES.test(tokens.key())) return undefined;
+  if (kind !== 'word' || tokens.peek(1).kind !== 'text' || seesClause(tokens)) return undefined;
   return constant(typedLiteral(tokens.next().text.toUpperCase(), tokens.next().text), at, '');
 }
 
@@ -84,7 +88,7 @@ function readOther(grammar: Grammar, at: number): Expression {
       return items.length === 1 && items[0] ? items[0] : call('struct', items, at);
     });
   }
-  if (!tokens.seesName() || CLAUSES.test(tokens.key())) tokens.unexpected('an expression');
+  if (!tokens.seesName() || seesClause(tokens)) tokens.unexpected('an expression');
   const name = tokens.name();
   if (!tokens.sees('(')) return { kind: 'name', name, at };
   const called = name.toLowerCase();
@@ -124,7 +128,7 @@ function readArguments(grammar: Grammar, name: string, at: number): Expression {
       [constant(literal(unit.name), at), ...args.slice(1)],
       at,
     );
-  return { ...call(name, args, at), distinct, ignoreNulls: Boolean(tokens.accept('IGNORE NULLS')) };
+  return { ...call(name, args, at), distinct, ignoreNulls: tokens.accept('IGNORE NULLS') ? true : undefined };
 }
 
 function readCallEnd({ tokens, expression }: Grammar, node: Expression & Call): Expression {
@@ -133,7 +137,8 @@ function readCallEnd({ tokens, expression }: Grammar, node: Expression & Call): 
     node.filter = expression();
     tokens.expect(')');
   }
-  if (tokens.accept('IGNORE NULLS', 'RESPECT NULLS') === 'IGNORE NULLS') node.ignoreNulls = true;
+  const nulls = tokens.accept('IGNORE NULLS', 'RESPECT NULLS');
+  if (nulls) node.ignoreNulls = nulls === 'IGNORE NULLS';
   if (tokens.sees('OVER'))
     refuse(
       'A window function (OVER) is not supported, as in a Spark stream. Use GROUP BY window(...), or dropDuplicates',

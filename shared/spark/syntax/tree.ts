@@ -8,6 +8,7 @@ export interface Call {
   args: Expression[];
   distinct?: boolean;
   filter?: Expression;
+  /** False for RESPECT NULLS. */
   ignoreNulls?: boolean;
   /** For `window`: the text of its first argument. */
   written?: string;

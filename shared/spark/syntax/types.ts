@@ -66,11 +66,27 @@ export function readType(tokens: Tokens): Type {
   }
 }
 
+/** A type as `StructType.json()` writes it. */
+type JsonType =
+  | string
+  | { type: 'struct'; fields: { name: string; type: JsonType }[] }
+  | { type: 'array'; elementType: JsonType }
+  | { type: 'map'; keyType: JsonType; valueType: JsonType };
+
+function ddlOf(json: JsonType): string {
+  if (typeof json === 'string') return json;
+  if (json.type === 'array') return `ARRAY<${ddlOf(json.elementType)}>`;
+  if (json.type === 'map') return `MAP<${ddlOf(json.keyType)}, ${ddlOf(json.valueType)}>`;
+  if (!Array.isArray(json.fields)) refuse('This JSON is not that of a StructType');
+  if (JSON.stringify(json.fields).includes('"__COLLATIONS"')) refuse('Collations are not supported');
+  return `STRUCT<${json.fields.map(({ name, type }) => `\`${name.replaceAll('`', '``')}\`: ${ddlOf(type)}`)}>`;
+}
+
 /** A type, or a list of columns as a struct: what `from_json` takes. */
 export function parseSchema(schema: string): Type {
-  const tokens = new Tokens(schema);
-  const isType = tokens.peek(1).kind === 'end' || ['<', '('].includes(tokens.key(1));
   try {
+    const tokens = new Tokens(/^\s*\{/.test(schema) ? ddlOf(JSON.parse(schema)) : schema);
+    const isType = tokens.peek(1).kind === 'end' || ['<', '('].includes(tokens.key(1));
     const type = isType ? readType(tokens) : readFields(tokens);
     tokens.expectEnd();
     return type;

@@ -129,6 +129,47 @@ test('the time of window(...) may come from a subquery, and a record without one
   await expect(job.change({ eventTime: { column: 'at', watermark: '0s' } }).run()).rejects.toThrow('Set it to time');
 });
 
+test('a record that a filter drops is not blamed for its time', async () => {
+  const sql = `WITH logs AS (SELECT to_timestamp(s) AS time, n, _codes_matched AS known FROM input WHERE s NOT LIKE '#%')
+    SELECT window.end, count(*) AS c FROM logs WHERE known AND 6 / n > 1 GROUP BY window(time, '1 minute')`;
+  const codes = listRules([{ code: 1 }], { key: 'code', match: 'id' });
+  const job = sparkJob({ sql, rules: { codes }, eventTime: { column: 'time', watermark: '0s' } });
+  const records = [
+    ['2026-01-05 08:00:01', 1],
+    ['# a comment', 0],
+    ['soon', 7],
+    ['soon', null],
+    ['kept', 1],
+    ['unsure', 0],
+    ['2026-01-05 08:01:00', 7],
+  ];
+  await job.send(...records.map(([s, n]) => ({ id: 1, s, n }))).run();
+  // The last record is dropped too, and yet moves the watermark.
+  expect(job.rows).toEqual([{ end: new Date('2026-01-05T08:01:00Z'), c: 1n }]);
+  expect(await causesOf(job)).toEqual([expect.stringContaining("'kept'"), expect.stringContaining("'unsure'")]);
+});
+
+test('first and last go by arrival, within a record and across batches', async () => {
+  const job = sparkJob({
+    outputMode: 'complete',
+    sql: `SELECT first(x) AS a, first(x, true) AS b, last(x) AS c, last(x) IGNORE NULLS AS d, first(x, true) RESPECT NULLS AS e,
+      any_value(x) FILTER (WHERE x > 6) AS f FROM input LATERAL VIEW explode(ns) AS x`,
+  });
+  await job.send({ ns: [null] }).run();
+  await job.send({ ns: [5, 2] }, { ns: [6, 1, 3] }).run();
+  await job.send({ ns: [8, 9, 7] }, { ns: [null] }).run();
+  expect(job.rows).toEqual([
+    { a: null, b: null, c: null, d: null, e: null, f: null },
+    { a: null, b: 5, c: 3, d: 3, e: null, f: null },
+    { a: null, b: 5, c: null, d: 7, e: null, f: 8 },
+  ]);
+});
+
+test.each(['spark', 'duckdb'])("the engine's own column cannot be shadowed in dialect %s", async (dialect) => {
+  const job = createJob({ dialect, source, sql: 'SELECT id AS __Row FROM input' });
+  await expect(job.verb(check)).rejects.toThrow('__row is a name that Millrace keeps for itself');
+});
+
 test.each([
   "SELECT window.start, s, count(*) AS c FROM input GROUP BY window(at, '1 hour'), s",
   "SELECT w.start, s, c FROM (SELECT window AS w, s, count(*) AS c FROM input GROUP BY window(at, '1 hour'), s)",
@@ -194,7 +235,11 @@ test.each([
   ['SELECT at - at AS span FROM input', 'is an interval'],
   ['SELECT rank() OVER (ORDER BY n) AS r FROM input', 'OVER', 0],
   ['SELECT DISTINCT s FROM input', 'Use dropDuplicates'],
-  ['SELECT first(n) AS n FROM input', 'max_by', 0],
+  ['SELECT collect_list(n) RESPECT NULLS AS n FROM input', 'RESPECT NULLS is not supported', 0],
+  ['SELECT s:user.id AS id FROM input', 'Use get_json_object', 0],
+  ["SELECT from_json(s, schema_of_json('{}')) AS d FROM input", 'Write the schema out', 0],
+  [`SELECT from_json(s, '{"id": 1}') AS d FROM input`, 'not that of a StructType', 0],
+  ["SELECT from_json(s, 'a INT, `b') AS d FROM input", 'In the schema: This quote is never closed', 0],
   ['SELECT s, count(*) AS c FROM input GROUP BY n', 'GROUP BY clause'],
   ["SELECT window(at, '1 hour') AS w FROM input", 'window(...) is supported in the GROUP BY', 0],
   ["SELECT count(*) AS c FROM input GROUP BY window(at, '1 month')", 'not in months', 0],
