@@ -3,6 +3,7 @@ import type { AttachedRules } from '../engine/input/rule-join.ts';
 import type { Pipeline, RuleTableConfig } from '../pipeline/pipeline.ts';
 import type { Lookup, LookupContext } from '../rules/lookups/lookup.ts';
 import { type Connectors, keyOf } from './connectors.ts';
+import { ruleTableOf } from './rule-table.ts';
 import { createSlot, type Slot } from './slot.ts';
 
 /** A process's lookups. Each keeps its connections and its cache from batch to batch, until its options or columns change. */
@@ -16,12 +17,12 @@ export function createLookups(context: Omit<LookupContext, 'timeZone'>, connecto
   const slots = new Map<string, Slot<Lookup>>();
 
   function lookupOf(pipeline: Pipeline, config: RuleTableConfig, version: RuleVersion): Promise<Lookup> {
-    const { name, table: options, identity } = config;
+    const { name, table: options } = config;
     const slot = slots.get(name) ?? createSlot<Lookup>((lookup) => lookup.close());
     slots.set(name, slot);
-    return slot.get(keyOf(pipeline, [config], [options, version.version]), async () => {
+    return slot.get(keyOf(pipeline, [config], [options, version.version, pipeline.dialect]), async () => {
       const { openLookup } = await import('../rules/lookups/lookup.ts');
-      const table = { name, options, identity, openLoader: () => connectors.openRuleLoader(pipeline, config) };
+      const table = ruleTableOf(pipeline, config, connectors);
       return openLookup({ ...context, timeZone: pipeline.timeZone }, table, version);
     });
   }

@@ -15,6 +15,7 @@ import type { Logger } from '../support/logger.ts';
 import type { Connectors } from './connectors.ts';
 import { storedColumns } from './job.ts';
 import { createLookups } from './lookups.ts';
+import { ruleTableOf } from './rule-table.ts';
 import { createSlot } from './slot.ts';
 
 /** A process's rule keeper and rule cache, tied to the pipeline's tables. */
@@ -78,23 +79,8 @@ export function createRules({ connectors, openSession, ...host }: RulesHost): Ru
     settle: async (signal) => latest?.settle(signal),
     table(pipeline, config) {
       const table: RuleTable = {
-        name: config.name,
-        options: config.table,
-        identity: config.identity,
+        ...ruleTableOf(pipeline, config, connectors),
         usage: usageOf(pipeline),
-        ...(pipeline.dialect === 'spark' && {
-          async translateCheck(session, check, rows) {
-            const { openDialect } = await import('../engine/index.ts');
-            const dialect = await openDialect(session, pipeline);
-            return dialect.expression(
-              check,
-              { rows, table: config.name },
-              ['rules', config.name, 'checks'],
-              'condition',
-            );
-          },
-        }),
-        openLoader: () => connectors.openRuleLoader(pipeline, config),
         vet: (version, rows) => vet(pipeline, config.name, version, rows),
       };
       return config.table.lookup ? asProbe(table) : table;
