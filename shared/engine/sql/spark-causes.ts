@@ -40,15 +40,17 @@ async function causeIn(node: Node, syntax: SqlSyntax): Promise<string | undefine
     steps: { test: Node; holds: string; value?: Node }[],
     otherwise?: Node,
   ): Promise<string | undefined> {
-    let rest = await within(otherwise);
+    // A flat list, since DuckDB takes long over a CASE nested hundreds deep. '' says that the row left unharmed.
+    const causes = [await within(otherwise)].filter((cause) => cause !== undefined);
     for (const { test, holds, value } of steps.toReversed()) {
       const inValue = await within(value);
-      const onward =
-        (inValue ?? rest) &&
-        `CASE WHEN ${await print(test)} ${holds} THEN ${inValue ?? 'NULL'} ELSE ${rest ?? 'NULL'} END`;
-      rest = firstOf([await within(test), onward]);
+      if (inValue || causes.length > 0)
+        causes.unshift(`CASE WHEN ${await print(test)} ${holds} THEN ${firstOf([inValue, "''"])} END`);
+      const inTest = await within(test);
+      if (inTest) causes.unshift(inTest);
     }
-    return rest;
+    const found = firstOf(causes);
+    return found && `list_filter([${found}], lambda __cause: __cause <> '')[1]`;
   }
   if (node.case_checks)
     return branches(

@@ -102,6 +102,20 @@ type Serialized =
   | { error: true; error_type: string; error_message: string; position?: string }
   | { error: false; statements: { node: QueryNode }[] };
 
+/** A number keeps its digits. That is several times slower, and most trees have none that would lose any. */
+function readTree(serialized: string): Serialized {
+  const json = serialized.replace(/"query_location":\d{16,}/g, '"query_location":0');
+  if (!/[:,[]-?(\d{16}|\d+[.eE])/.test(json)) return JSON.parse(json);
+  const keepDigits = (digits: string): unknown =>
+    /^-?\d{1,15}$/.test(digits) ? Number(digits) : new LosslessNumber(digits);
+  return parse(json, null, keepDigits) as Serialized;
+}
+
+function writeTree(tree: Serialized): string {
+  const json = JSON.stringify(tree);
+  return json.includes('"isLosslessNumber"') ? (stringify(tree) ?? '') : json;
+}
+
 export function sqlSyntax(session: SqlSession): SqlSyntax {
   async function call(name: string, argument: string): Promise<string> {
     const [row] = await session.all<{ result: string }>(`SELECT ${name}($1::VARCHAR) AS result`, [argument]);
@@ -109,9 +123,7 @@ export function sqlSyntax(session: SqlSession): SqlSyntax {
   }
 
   async function parseQuery(sql: string, path: OptionPath): Promise<QueryNode> {
-    const keepDigits = (digits: string): unknown =>
-      /^-?\d{1,15}$/.test(digits) ? Number(digits) : new LosslessNumber(digits);
-    const tree = parse(await call('json_serialize_sql', sql), null, keepDigits) as Serialized;
+    const tree = readTree(await call('json_serialize_sql', sql));
     if (tree.error && tree.error_type === 'parser') {
       const line = [...sql].slice(0, Number(tree.position ?? 0)).filter((character) => character === '\n').length;
       const advice = syntaxAdvice(sql, true) ?? "It must be DuckDB's SQL.";
@@ -123,7 +135,7 @@ export function sqlSyntax(session: SqlSession): SqlSyntax {
   }
 
   const printQuery = (node: QueryNode): Promise<string> =>
-    call('json_deserialize_sql', stringify({ error: false, statements: [{ node }] }) ?? '');
+    call('json_deserialize_sql', writeTree({ error: false, statements: [{ node }] }));
 
   return {
     parseQuery,
