@@ -50,8 +50,8 @@ function conform(json: Json, type: DataType): Json | typeof UNFIT {
       if (typeof json === 'string') return json ? `t${wellFormed(json)}` : UNFIT;
       return type.kind === 'timestamp' && whole(json) !== undefined ? `s${whole(json)}` : UNFIT;
     case 'array': {
-      const items = Array.isArray(json) && json.map((item) => conform(item, type.element));
-      return items && items.every((item) => item !== UNFIT) ? items : UNFIT;
+      const items = Array.isArray(json) ? json.map((item) => conform(item, type.element)) : undefined;
+      return items?.every((item) => item !== UNFIT) ? items : UNFIT;
     }
     case 'map': {
       const entries = entriesOf(json)?.map(([key, item]) => [wellFormed(key), conform(item, type.value)]);
