@@ -52,7 +52,7 @@ export const abandon: Verb<{ batch?: number; sink?: string }> = async (target, {
     for (const sink of sinks) {
       const config = findSink(pipeline?.sinks ?? [], sink ?? DEFAULT_SINK);
       const files = config && filesOfBatch(batchId, pipelineId, config);
-      if (files) lines.push(`${sink ? `Those of sinks.${sink}` : 'They'} are the files ${files}`);
+      if (files) lines.push(`In a folder, ${sink ? `those of sinks.${sink}` : 'they'} are the files ${files}`);
     }
     if (mayRepeat.some(({ sink }) => sink) && !abandoned)
       lines.push('With --sink NAME, the batch goes on without the sink that holds it, and the others repeat nothing.');

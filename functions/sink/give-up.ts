@@ -81,11 +81,7 @@ export async function leaveOut(runtime: Runtime, { plan, exposed }: UnfinishedBa
 }
 
 /** The pattern of a batch's files in a file sink's folder. Undefined for any other sink. */
-export function filesOfBatch(
-  batchId: number,
-  checkpointId: string,
-  { name, definition }: SinkConfig,
-): string | undefined {
-  if (!isFileSink(definition.name)) return undefined;
-  return `part-${String(batchId).padStart(10, '0')}-*-${sinkId(checkpointId, name)}.*`;
+export function filesOfBatch(batchId: number, checkpointId: string, sink: SinkConfig): string | undefined {
+  if (!isFileSink(sink)) return undefined;
+  return `part-${String(batchId).padStart(10, '0')}-*-${sinkId(checkpointId, sink.name)}.*`;
 }

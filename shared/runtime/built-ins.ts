@@ -14,6 +14,7 @@ import { postgres } from '../connectors/postgres/index.ts';
 import { rate } from '../connectors/rate/index.ts';
 import { socket } from '../connectors/socket/index.ts';
 import type { Plugin } from '../kit/plugin.ts';
+import type { SinkConfig } from '../pipeline/sinks.ts';
 
 export const builtIns: readonly Plugin[] = [
   kafka,
@@ -32,8 +33,11 @@ export const builtIns: readonly Plugin[] = [
   foreachOutputs,
 ];
 
-export function isFileSink(format: string): boolean {
-  return (fileOutputs.sinks ?? []).some(({ name }) => name === format);
+/** A plug-in that writes to a path is taken for one, since it may wrap a built-in file sink. */
+export function isFileSink({ definition, options }: SinkConfig): boolean {
+  const isIn = ({ sinks = [] }: Plugin): boolean => sinks.some(({ name }) => name === definition.name);
+  if (builtIns.some(isIn) || options === undefined) return isIn(fileOutputs);
+  return (definition.needs?.(options) ?? []).some((need) => need.kind === 'path' && need.access === 'write');
 }
 
 export { type BatchFunction, type ForeachWriter, foreach, foreachBatch } from '../connectors/foreach/index.ts';

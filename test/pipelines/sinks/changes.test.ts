@@ -143,11 +143,16 @@ test('abandon and recover say what would repeat in each sink', async () => {
   ]);
 });
 
-test('abandon names the files of a file sink, and of no other', async () => {
-  const { job } = await heldBySecond({ sinks: { lake: { format: 'json', path: 'out' }, far: FAR } });
+test('abandon names the files of a sink that writes to a folder, and of no other', async () => {
+  const { job } = await heldBySecond({
+    sinks: { lake: { format: 'json', path: 'out' }, own: store('own', { folder: 'own' }), far: FAR },
+  });
   const lines = [...(await job.verb(abandon, { json: false })).matchAll(/(\S+) are the files (.+)/g)];
-  expect(lines.map(([, sink]) => sink)).toEqual(['sinks.lake']);
-  const files = readdirSync(join(job.folder, 'out')).filter(picomatch(lines[0][2]));
+  expect(lines.map(([, sink]) => sink)).toEqual(expect.arrayContaining(['sinks.lake', 'sinks.own']));
+  expect(lines).toHaveLength(2);
+  const files = readdirSync(join(job.folder, 'out')).filter(
+    picomatch(lines.find(([, sink]) => sink === 'sinks.lake')[2]),
+  );
   expect(files.map((file) => JSON.parse(readFileSync(join(job.folder, 'out', file), 'utf8')).id)).toEqual([1, 2, 3]);
 });
 
