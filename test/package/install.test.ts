@@ -70,7 +70,7 @@ describe.each(Object.keys(ORIGINS))('installed from a %s', (origin) => {
     writeFileSync(join(cwd, 'wrong.ts'), "import { definePipeline } from 'millrace'; definePipeline({ name: 1 });");
     expect(check('plugin/plugin.ts')).toBe('');
     expect(() => check('wrong.ts')).toThrow(
-      expect.objectContaining({ stdout: expect.stringContaining('source, sink') }),
+      expect.objectContaining({ stdout: expect.stringContaining("'source' is missing") }),
     );
   });
 });
