@@ -49,8 +49,7 @@ export function checkName({ name, at }: Expression & Call): void {
   if (!isKnown) located(at, () => unknownFunction(name));
 }
 
-export const named = (given: Value, name: string | undefined): Value =>
-  value(given.sql, given.type, { ...given, name });
+const named = (given: Value, name: string | undefined): Value => value(given.sql, given.type, { ...given, name });
 
 /** Gives a refusal that has no place yet this one, and names what was refused. */
 export function located<Result>(at: number, translate: () => Result, what?: string): Result {

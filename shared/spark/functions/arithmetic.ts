@@ -90,7 +90,7 @@ function compute(operator: Operator, left: Value, right: Value, trying: boolean)
   );
 }
 
-export function calculate(operator: Operator, first: Value, second: Value, trying = false): Value {
+function calculate(operator: Operator, first: Value, second: Value, trying = false): Value {
   const [left, right] = operandsFor(operator, first, second, trying) ?? [];
   if (!left || !right) {
     const result = timeArithmetic(operator, first, second, trying);

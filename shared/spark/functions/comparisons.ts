@@ -59,7 +59,7 @@ function connective(operator: string, settled: boolean): Entry {
   return lazy('boolean, boolean...', (...operands) => join(operands));
 }
 
-export const AND = connective('AND', false);
+const AND = connective('AND', false);
 const OR = connective('OR', true);
 export const EQUAL = comparison('=');
 const AT_MOST = comparison('<=');

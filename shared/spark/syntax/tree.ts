@@ -72,7 +72,7 @@ export interface Query {
 }
 
 /** The expressions directly inside one, but not those of a subquery. */
-export function partsOf(node: Expression): Expression[] {
+function partsOf(node: Expression): Expression[] {
   if (node.kind === 'call') return node.filter ? [...node.args, node.filter] : node.args;
   if (node.kind === 'lambda') return [node.body];
   if (node.kind === 'subquery') return node.operand ? [node.operand] : [];

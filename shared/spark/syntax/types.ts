@@ -5,7 +5,7 @@ import { arrayOf, type IntervalType, type IntervalUnit, mapOf, structOf, type Ty
 import { Tokens } from './tokens.ts';
 
 /** The unit ahead, in the singular or the plural. */
-export function unitAhead(tokens: Tokens): IntervalUnit | undefined {
+function unitAhead(tokens: Tokens): IntervalUnit | undefined {
   return UNITS.find((unit) => unit === tokens.key().toLowerCase().replace(/s$/, ''));
 }
 
