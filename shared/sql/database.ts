@@ -2,6 +2,7 @@ import { type DuckDBConnection, DuckDBInstance, type DuckDBResult, type DuckDBVa
 import type { Row } from '../schema/data-type.ts';
 import { MillraceError, messageOf, withFullStop } from '../support/errors.ts';
 import { scratchPath } from '../support/scratch.ts';
+import { guardConnection } from './guard-try.ts';
 import { quoteText } from './quote.ts';
 import { rowsOf } from './rows.ts';
 import type { SqlSession } from './sql-session.ts';
@@ -39,7 +40,7 @@ export async function openDatabase(): Promise<Database> {
   });
   return {
     async session(timeZone) {
-      const connection = await instance.connect();
+      const connection = guardConnection(await instance.connect());
       await connection.run(`SET TimeZone = ${quoteText(timeZone)}`);
       return sessionOn(connection);
     },

@@ -213,3 +213,10 @@ export function expressionsIn(tree: unknown, depth: 'own' | 'all'): Expression[]
   visit(tree);
   return found;
 }
+
+/** Every select in `tree`, however deep. */
+export function selectsIn(tree: unknown): SelectNode[] {
+  if (typeof tree !== 'object' || tree === null) return [];
+  const inner = Object.values(tree).flatMap(selectsIn);
+  return (tree as QueryNode).type === 'SELECT_NODE' ? [tree as SelectNode, ...inner] : inner;
+}

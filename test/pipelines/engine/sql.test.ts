@@ -11,6 +11,15 @@ const limits = [
 const withLimits = (table = {}, keys = {}) =>
   createJob({ source, rules: { limits: listRules(limits, { key: 'k', ...table }) }, ...keys });
 
+test('TRY over a choice gives null for each failing record of a full vector, under the name that DuckDB gives', async () => {
+  const job = createJob({ source, sql: 'SELECT * FROM (SELECT id, TRY(coalesce(v::INT, -1)) FROM input)' });
+  const values = ['7', null, 'x'];
+  for (let id = 0; id < 3000; id++) job.send({ id, v: values[id % 3] });
+  await job.run();
+  const name = 'TRY(COALESCE(CAST(v AS INTEGER), -1))';
+  expect(job.rows).toEqual(Array.from({ length: 3000 }, (_, id) => ({ id, [name]: [7, -1, null][id % 3] })));
+});
+
 describe('the table input', () => {
   test('keeps its order through a match with misses, across vectors', async () => {
     const job = withLimits({ match: 'k' }, { sql: 'SELECT id, low IS NULL AS missed FROM input' });
