@@ -67,6 +67,9 @@ export class ColumnBuffer {
   #starts = new Int32Array(FIRST_SLOTS);
   /** No slot from here on has a value. */
   #top = 0;
+  /** The lengths of `bytes` and `#starts`. V8 reads an array's own as a double, which shows in the decoders' loops. */
+  #capacity = 0;
+  #slots = FIRST_SLOTS;
 
   constructor(type: DataType) {
     this.type = type;
@@ -74,16 +77,17 @@ export class ColumnBuffer {
     this.children = childTypes(type).map((child) => new ColumnBuffer(child));
     this.bytes = Buffer.allocUnsafeSlow(this.storage === 'none' ? 0 : FIRST_BYTES);
     this.view = viewOf(this.bytes);
+    this.#capacity = this.bytes.length;
   }
 
   /** Makes room for this many bytes past `length`. It may replace `bytes` and `view`, and keeps what they held. */
   reserve(size: number): void {
-    if (this.length + size > this.bytes.length) this.#growBytes(size);
+    if (this.length + size > this.#capacity) this.#growBytes(size);
   }
 
   /** Takes the `size` bytes or items past `length`, which the caller has written, as the value of `slot`. */
   commit(slot: number, size: number): void {
-    if (slot >= this.#starts.length) this.#growSlots(slot);
+    if (slot >= this.#slots) this.#growSlots(slot);
     this.#starts[slot] = this.length + 1;
     this.#top = slot + 1;
     this.count++;
@@ -179,11 +183,13 @@ export class ColumnBuffer {
     this.bytes.copy(bytes);
     this.bytes = bytes;
     this.view = viewOf(bytes);
+    this.#capacity = bytes.length;
   }
 
   #growSlots(slot: number): void {
     const starts = new Int32Array(2 ** (32 - Math.clz32(slot)));
     starts.set(this.#starts);
     this.#starts = starts;
+    this.#slots = starts.length;
   }
 }

@@ -15,6 +15,8 @@ export interface Step {
   pattern: Float64Array;
   /** The field whose value follows. */
   field: number;
+  /** Whether that was in quotes when the step was first seen. */
+  isQuoted: boolean;
   next: Step | undefined;
   sameHash: Step | undefined;
 }
@@ -26,7 +28,7 @@ const HASH_BITS = 11;
 /** The steps of one struct of the schema. */
 export class KeySteps {
   /** Stands before an object's opening brace. */
-  readonly start: Step = stepOf(Buffer.alloc(0), IGNORED);
+  readonly start: Step = stepOf(Buffer.alloc(0), IGNORED, false);
   readonly #matcher: FieldMatcher;
   readonly #byHash = new Array<Step | undefined>(2 ** HASH_BITS).fill(undefined);
   #count = 0;
@@ -57,7 +59,8 @@ export class KeySteps {
     for (let step = this.#byHash[hash]; step !== undefined; step = step.sameHash, sharers++) {
       if (step.length === to - from && matches(step, view, from, end)) return step;
     }
-    const step = stepOf(bytes.subarray(from, to), closes ? END : this.#matcher.indexOf(stringAt(bytes, at, afterKey)));
+    const field = closes ? END : this.#matcher.indexOf(stringAt(bytes, at, afterKey));
+    const step = stepOf(bytes.subarray(from, to), field, peek(bytes, to, end) === QUOTE);
     if (step.length > LONGEST_STEP || sharers === MOST_OF_A_HASH) return step;
     step.sameHash = this.#byHash[hash];
     this.#byHash[hash] = step;
@@ -92,7 +95,7 @@ function hashOf(view: DataView, from: number, to: number): number {
   return Math.imul(hash, 0x9e3779b1) >>> (32 - HASH_BITS);
 }
 
-function stepOf(text: Buffer, field: number): Step {
+function stepOf(text: Buffer, field: number, isQuoted: boolean): Step {
   const { length } = text;
   const size = length >= 8 ? 8 : length >= 4 ? 4 : 1;
   const pattern = new Float64Array(size === 4 ? 2 : Math.ceil(length / size));
@@ -100,5 +103,5 @@ function stepOf(text: Buffer, field: number): Step {
     const at = Math.min(index * size, length - size);
     pattern[index] = size === 8 ? text.readDoubleLE(at) : size === 4 ? text.readInt32LE(at) : text.readUInt8(at);
   }
-  return { length, pattern, field, next: undefined, sameHash: undefined };
+  return { length, pattern, field, isQuoted, next: undefined, sameHash: undefined };
 }

@@ -20,19 +20,20 @@ import {
   skipValue,
   UNUSUAL,
 } from '../json/syntax.ts';
-import { END, IGNORED, type KeySteps } from './key-steps.ts';
+import { END, IGNORED, type Step } from './key-steps.ts';
+import type { Layout, ReadValue } from './layout.ts';
 import { scanNumber } from './scan-number.ts';
 import { mayBeText, passText, scanAsWritten, scanBase64, scanText } from './scan-text.ts';
 import { scanDate, scanTime } from './scan-time.ts';
-import { stepsOf, type Target, targetOf } from './targets.ts';
+import { layoutOf, type Target, targetOf } from './targets.ts';
 
 /**
  * Checks a JSON object and writes its values to the columns, in one pass over its bytes. Each method returns the
  * position after what it read, or a negative number. `depth` counts the arrays and objects around a value.
  */
 export class RecordScanner {
-  readonly #fields: Target[];
-  readonly #steps: KeySteps;
+  readonly #layout: Layout<Target>;
+  readonly #readValue: ReadValue<Target> = (field, at, slot, depth) => this.#member(field, at, slot, depth);
   readonly #wallClock: WallClock;
   readonly #nullText: Buffer;
   #bytes: Buffer = Buffer.alloc(0);
@@ -41,8 +42,8 @@ export class RecordScanner {
   #objects = 0;
 
   constructor(columns: readonly TypedColumn[], wallClock: WallClock, conversion: Conversion) {
-    this.#fields = columns.map((column) => targetOf(column, conversion));
-    this.#steps = stepsOf(columns, conversion);
+    const targets = columns.map((column) => targetOf(column, conversion));
+    this.#layout = layoutOf(columns, targets, conversion);
     this.#nullText = Buffer.from(conversion.options.nullValue ?? '');
     this.#wallClock = wallClock;
   }
@@ -54,34 +55,52 @@ export class RecordScanner {
       this.#view = viewOf(bytes);
     }
     this.#end = end;
-    return this.#members(this.#steps, this.#fields, from, row, depth + 1);
+    return this.#object(this.#layout, from, row, depth + 1);
   }
 
-  #members(steps: KeySteps, fields: Target[], from: number, slot: number, depth: number): number {
-    const bytes = this.#bytes;
-    const view = this.#view;
-    const end = this.#end;
+  #object(layout: Layout<Target>, from: number, slot: number, depth: number): number {
+    const at = layout.follow(this.#bytes, this.#view, from, this.#end, slot, depth);
+    if (at < 0) return UNUSUAL;
+    if ((layout.steps[layout.reached] as Step).field !== END) return this.#restOfObject(layout, at, slot, depth);
+    layout.hit();
+    return at;
+  }
+
+  /** Step by step, from where the object has left its layout. */
+  #restOfObject(layout: Layout<Target>, from: number, slot: number, depth: number): number {
+    const { keys, fields, steps, reached } = layout;
     // It wraps to stay a small integer. A false repeat only sends a record the careful way.
     const object = (this.#objects + 1) & 0x3fffffff;
     this.#objects = object;
-    let step = steps.after(steps.start, bytes, view, from, end);
-    for (let at = from; step !== undefined; step = steps.after(step, bytes, view, at, end)) {
+    for (let place = 1; place <= reached; place++) {
+      const { field } = steps[place] as Step;
+      if (field !== IGNORED) (fields[field] as Target).seenIn = object;
+    }
+    for (let at = from, step = steps[reached]; at >= 0; ) {
+      step = keys.after(step as Step, this.#bytes, this.#view, at, this.#end);
+      if (step === undefined) break;
       at += step.length;
-      if (step.field === END) return at;
-      if (peek(bytes, at, end) <= 0x20) at = skipSpace(bytes, at, end);
-      if (step.field === IGNORED) {
-        at = peek(bytes, at, end) === QUOTE ? passText(bytes, view, at, end) : skipValue(bytes, at, end, depth);
-      } else {
-        const field = fields[step.field] as Target;
-        // Which of two keys for one field wins depends on the whole object.
-        if (field.seenIn === object) break;
-        field.seenIn = object;
-        const after = this.#value(field, at, slot, depth);
-        at = after < 0 ? this.#withCare(field, at, slot, depth) : after;
+      if (step.field === END) {
+        layout.miss(this.#readValue);
+        return at;
       }
-      if (at < 0) break;
+      const field = step.field === IGNORED ? undefined : (fields[step.field] as Target);
+      // Which of two keys for one field wins depends on the whole object.
+      if (field?.seenIn === object) break;
+      if (field) field.seenIn = object;
+      at = this.#member(field, at, slot, depth);
     }
     return UNUSUAL;
+  }
+
+  #member(field: Target | undefined, from: number, slot: number, depth: number): number {
+    const bytes = this.#bytes;
+    const end = this.#end;
+    const at = peek(bytes, from, end) <= 0x20 ? skipSpace(bytes, from, end) : from;
+    if (field === undefined)
+      return peek(bytes, at, end) === QUOTE ? passText(bytes, this.#view, at, end) : skipValue(bytes, at, end, depth);
+    const after = this.#value(field, at, slot, depth);
+    return after < 0 ? this.#withCare(field, at, slot, depth) : after;
   }
 
   #value(target: Target, at: number, slot: number, depth: number): number {
@@ -132,8 +151,8 @@ export class RecordScanner {
     return scanTime(bytes, at, end, column, slot, column.type.kind === 'timestamp' ? this.#wallClock : undefined);
   }
 
-  #struct({ steps, children, column }: Target, from: number, slot: number, depth: number): number {
-    const after = this.#members(steps as KeySteps, children, from, slot, depth);
+  #struct({ layout, column }: Target, from: number, slot: number, depth: number): number {
+    const after = this.#object(layout as Layout<Target>, from, slot, depth);
     if (after >= 0) column.commit(slot, 0);
     return after;
   }

@@ -2,6 +2,7 @@ import type { ColumnBuffer } from '../columns/column-buffer.ts';
 import type { Conversion } from '../convert/conversion.ts';
 import { PRINTED_DOUBLE } from '../convert/numbers.ts';
 import { DOT, isDigit, LETTER_E, MINUS, PLUS, peek, QUOTE, UNUSUAL, ZERO } from '../json/syntax.ts';
+import { EXACT_DIGITS } from './plain-values.ts';
 
 /** What a column makes of a number. */
 export interface NumberRule {
@@ -16,8 +17,7 @@ export interface NumberRule {
   conversion: Conversion;
 }
 
-/** A double holds this many digits exactly, and the powers of ten up to the last of these. */
-const EXACT_DIGITS = 15;
+/** Those that a double holds exactly. */
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 
 /** A JSON number, bare or in quotes. */

@@ -13,8 +13,8 @@ import {
   UNESCAPED,
   UNUSUAL,
 } from '../json/syntax.ts';
+import { copyPlainText, limitOf, passPlainText } from './plain-values.ts';
 
-const LONGEST_QUICK_TEXT = 4096;
 const PADDING = 0x3d;
 
 const SEXTETS = new Int8Array(256).fill(-1);
@@ -28,27 +28,10 @@ for (let sextet = 0; sextet < 64; sextet++) {
   }
 }
 
-/**
- * The top bit of each byte that is wide, a control character, a quote or a backslash. The lowest one is exact.
- * Flipping the second bit puts the quote next to the control characters.
- */
-const specialBytes = (word: number): number =>
-  (word | ((word ^ 0x02020202) - 0x21212121) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & ~0x7f7f7f7f;
-
-const firstOf = (special: number): number => (31 - Math.clz32(special & (~special + 1))) >>> 3;
-
-/** `skipString`, but four bytes at a time for as long as the text is plain ASCII. */
+/** `skipString`, but quicker for as long as the text is plain. */
 export function passText(bytes: Buffer, view: DataView, from: number, end: number): number {
-  const limit = Math.min(end, bytes.length - 3);
-  let at = from + 1;
-  for (; at < limit; at += 4) {
-    const special = specialBytes(view.getInt32(at, true));
-    if (special === 0) continue;
-    at += firstOf(special);
-    if (at < end && bytes[at] === QUOTE) return at + 1;
-    break;
-  }
-  return skipString(bytes, at - 1, end);
+  const after = passPlainText(view, from, limitOf(bytes, end));
+  return after >= 0 ? after : skipString(bytes, ~after - 1, end);
 }
 
 /** False if the string or number at `from` is surely not this text. An escape leaves that open. */
@@ -64,7 +47,7 @@ export function mayBeText(bytes: Buffer, from: number, end: number, text: Buffer
   return isQuoted ? next === QUOTE : text.length > 0 && !isDigit(next);
 }
 
-/** `from` is at the opening quote. Plain ASCII is copied and searched four bytes at a time. */
+/** `from` is at the opening quote. */
 export function scanText(
   bytes: Buffer,
   view: DataView,
@@ -73,22 +56,8 @@ export function scanText(
   to: ColumnBuffer,
   slot: number,
 ): number {
-  const limit = Math.min(end, bytes.length - 3, from + LONGEST_QUICK_TEXT);
-  to.reserve(limit - from + 8);
-  const target = to.view;
-  const shift = to.length + 3 - from;
-  let at = from + 1;
-  for (; at < limit; at += 4) {
-    const word = view.getInt32(at, true);
-    target.setInt32(at + shift, word, true);
-    const special = specialBytes(word);
-    if (special === 0) continue;
-    at += firstOf(special);
-    if (at >= end || bytes[at] !== QUOTE) break;
-    to.commitSized(slot, at - from - 1);
-    return at + 1;
-  }
-  return scanRestOfText(bytes, at, end, to, slot, at - from - 1);
+  const after = copyPlainText(view, from, limitOf(bytes, end), to, slot);
+  return after >= 0 ? after : scanRestOfText(bytes, ~after, end, to, slot, ~after - from - 1);
 }
 
 /** Goes on from `from`, after the `copied` bytes that needed no care. */

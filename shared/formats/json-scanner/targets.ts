@@ -9,6 +9,7 @@ import { formatFor, type TimeKind } from '../convert/spelt-times.ts';
 import { EPOCH_SECONDS, epochScaleOf } from '../convert/times.ts';
 import { speltAs } from '../spelling/habits.ts';
 import { KeySteps } from './key-steps.ts';
+import { Layout } from './layout.ts';
 import type { NumberRule } from './scan-number.ts';
 
 /** A column, with what the scanner needs to know of it. All have the same properties, which keeps its loops fast. */
@@ -23,7 +24,7 @@ export interface Target extends NumberRule {
   column: ColumnBuffer;
   children: Target[];
   /** For a struct. */
-  steps: KeySteps | undefined;
+  layout: Layout<Target> | undefined;
   /** For a field: the number of the last object that had its key. */
   seenIn: number;
   /** For a column of the record itself: the careful way, for a value that the scanner does not take. */
@@ -47,12 +48,13 @@ export function targetOf({ name, buffer, put }: TypedColumn, conversion: Convers
     let kind: Target['kind'] = type.kind;
     if (epochScale !== undefined) kind = 'epoch';
     else if (format ? !LIKE_ISO.test(format) : spelt === 'number' && hasSpecialNumeral) kind = 'careful';
+    const children = column.children.map((child, index) => (kind === 'map' && index === 0 ? present : nullable)(child));
     return {
       kind,
       hasOptions: kind !== type.kind,
       column,
-      children: column.children.map((child, index) => (kind === 'map' && index === 0 ? present : nullable)(child)),
-      steps: type.kind === 'struct' ? stepsOf(type.fields, conversion) : undefined,
+      children,
+      layout: type.kind === 'struct' ? layoutOf(type.fields, children, conversion) : undefined,
       seenIn: -1,
       put: column === buffer ? put : undefined,
       scale: epochScale ?? (type.kind === 'decimal' ? type.scale : type.kind === 'timestamp' ? EPOCH_SECONDS : 0),
@@ -72,8 +74,8 @@ export function targetOf({ name, buffer, put }: TypedColumn, conversion: Convers
   return nullable(buffer);
 }
 
-export function stepsOf(fields: readonly Field[], conversion: Conversion): KeySteps {
-  return new KeySteps(matchFields(fields, conversion));
+export function layoutOf(fields: readonly Field[], targets: Target[], conversion: Conversion): Layout<Target> {
+  return new Layout(new KeySteps(matchFields(fields, conversion)), targets);
 }
 
 function boundOf(type: DataType): number {

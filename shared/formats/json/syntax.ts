@@ -1,31 +1,32 @@
 import { isUtf8 } from 'node:buffer';
 import { MAX_JSON_DEPTH } from '../limits.ts';
+import {
+  BACKSLASH,
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  DOT,
+  LETTER_E,
+  LETTER_F,
+  LETTER_N,
+  LETTER_T,
+  LETTER_U,
+  MINUS,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  PLUS,
+  QUOTE,
+  ZERO,
+} from './characters.ts';
+
+export * from './characters.ts';
 
 // RFC 8259 over UTF-8 bytes, with the NaN and Infinity that Python writes and Spark reads. Each `skip` function returns
 // the position after what it read or, so that bad input costs no exception, a negative fault: `~position` of the
 // offending byte, or TOO_DEEP.
 
 const TOO_DEEP = -0x40000000;
-/** From a scanner: the value may be right or wrong, and needs a closer look. */
-export const UNUSUAL = -1;
-
-export const QUOTE = 0x22;
-export const BACKSLASH = 0x5c;
-export const COMMA = 0x2c;
-export const COLON = 0x3a;
-export const PLUS = 0x2b;
-export const MINUS = 0x2d;
-export const DOT = 0x2e;
-export const ZERO = 0x30;
-export const OPEN_ARRAY = 0x5b;
-export const CLOSE_ARRAY = 0x5d;
-export const OPEN_OBJECT = 0x7b;
-export const CLOSE_OBJECT = 0x7d;
-export const LETTER_E = 0x65;
-export const LETTER_F = 0x66;
-export const LETTER_N = 0x6e;
-export const LETTER_T = 0x74;
-export const LETTER_U = 0x75;
 const [CAPITAL_I, CAPITAL_N] = [0x49, 0x4e];
 
 /** By the letter after a backslash, the byte that it stands for; zero if there is none. */

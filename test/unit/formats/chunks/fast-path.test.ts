@@ -5,6 +5,7 @@ import { afterEach, describe, expect, test, vi } from 'vitest';
 import { readHeaders, visitHeaders } from '../../../../shared/connectors/kafka/records/read-records.ts';
 import { Conversion } from '../../../../shared/formats/convert/conversion.ts';
 import { RawJson } from '../../../../shared/formats/json/raw-json.ts';
+import { Layout } from '../../../../shared/formats/json-scanner/layout.ts';
 import { RecordScanner } from '../../../../shared/formats/json-scanner/record-scanner.ts';
 import { ORIGIN_COLUMNS } from '../../../../shared/formats/records/input-chunk.ts';
 import { FUZZ_TIMEOUT, fuzzRuns } from '../../../support/fuzz.ts';
@@ -118,6 +119,10 @@ const damaged = (message) =>
     return bytes;
   });
 
+/** A message, and others that follow its layout in whole or in part. */
+const withLikes = (json) =>
+  fc.array(mostly(fc.constant(json), damaged(fc.constant(json)), 1), { maxLength: 3 }).map((likes) => [json, ...likes]);
+
 const CONVERSIONS = [
   ...['epochSeconds', 'epochMillis', 'epochMicros', 'epochNanos'].map((timestampFormat) => ({ timestampFormat })),
   { timestampFormat: "yyyy-MM-dd'T'HH:mm:ss[.SSS]XXX", dateFormat: 'yyyy-MM-dd' },
@@ -137,7 +142,7 @@ const stream = fc.array(type, { minLength: 1, maxLength: 3 }).chain((fields) => 
     timeZone: oneOf('UTC', 'America/New_York'),
     conversion: fc.oneof(oneOf({}), oneOf(...CONVERSIONS)),
     isInferred: oneOf(undefined, () => true),
-    messages: fc.array(mostly(message, damaged(message), 6), { minLength: 25, maxLength: 25 }),
+    messages: fc.array(message.chain(withLikes), { minLength: 12, maxLength: 12 }).map((runs) => runs.flat()),
   });
 });
 
@@ -145,6 +150,9 @@ const stream = fc.array(type, { minLength: 1, maxLength: 3 }).chain((fields) => 
 async function bothWays(schema, messages, options = {}) {
   const shown = { select: 'CAST(COLUMNS(*) AS VARCHAR)', failAll: true, ...options };
   const fast = await decode(schema, messages, shown);
+  // Each object that leaves its layout at once becomes the next one.
+  const miss = vi.spyOn(Layout.prototype, 'miss').mockImplementation(Layout.prototype.compile);
+  expect(await decode(schema, messages, shown).finally(() => miss.mockRestore())).toEqual(fast);
   const scan = vi.spyOn(RecordScanner.prototype, 'scan').mockReturnValue(-1);
   const plain = await decode(schema, messages, shown).finally(() => scan.mockRestore());
   expect(fast).toEqual(plain);
@@ -183,6 +191,20 @@ describe('the fast path and the careful way agree', { timeout: FUZZ_TIMEOUT }, (
     },
   );
 
+  test.each(['"a"', '1'])('on values that no column takes, after a first like %s', async (first) => {
+    const words = oneOf('true', 'false', 'null', 'fals', 'falsy', 'nul', 'truer', '00', '01', '0.', '.5', '1.e1', '1E');
+    const value = fc.oneof(text, number, anything, words);
+    const values = [first, ...fc.sample(value, fuzzRuns(1500))];
+    const messages = values.map((json, id) => `{"other":${json},"id":${id},"last":${json}}`);
+    const { rows, letters } = await bothWays('id INT', messages, { failAll: false });
+    expect(Math.min(rows.length, letters.length)).toBeGreaterThan(100);
+  });
+
+  test('on a key that comes again after the layout has ended', async () => {
+    const { rows } = await bothWays('a INT, b STRING', ['{"a":1,"b":"x"} ', '{"a":2,"b":"y","a":3}'], { select: 'a' });
+    expect(rows).toEqual([{ a: 1 }, { a: 3 }]);
+  });
+
   test('on doubles as they are printed, and on those half way between two', async () => {
     const computed = fc.sample(fc.tuple(fc.integer(), fc.integer({ min: 1 })), fuzzRuns(20_000)).map(([a, b]) => a / b);
     const numerals = [
@@ -199,6 +221,17 @@ describe('the fast path and the careful way agree', { timeout: FUZZ_TIMEOUT }, (
     );
     expect(rows.map(({ v }) => v)).toEqual(numerals.map(Number));
   });
+});
+
+test('a layout is compiled for the keys that most objects have, and again when those change', async () => {
+  const compile = vi.spyOn(Layout.prototype, 'compile');
+  const miss = vi.spyOn(Layout.prototype, 'miss');
+  const usual = (id) => (id % 10 === 9 ? `{"id":${id},"more":1,"s":"a"}` : `{"id":${id},"s":"a"}`);
+  const messages = Array.from({ length: 100_000 }, (_, id) => (id < 50_000 ? usual(id) : `{"s":"a","id":${id}}`));
+  const { rows } = await decode('id INT, s STRING', messages);
+  expect(rows.every(({ id, s }, row) => id === row && s === 'a')).toBe(true);
+  expect([rows.length, compile.mock.calls.length]).toEqual([100_000, 2]);
+  expect(miss.mock.calls.length).toBeLessThan(45_000);
 });
 
 test('nested values with nulls and empty lists at every level reach SQL as they were written', async () => {
