@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, renameSync, rmdirSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, renameSync, rmdirSync, rmSync, unlinkSync } from 'node:fs';
 import { copyFile, open, readFile, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -54,9 +54,10 @@ export function openFileBlobs(root: string): BlobStore {
     );
   }
 
-  function removeEmptyParents(path: string): void {
+  /** A folder at the top stays, since the next batch would make it again, and flush its parent. */
+  function removeIfEmpty(inner: string): void {
     try {
-      for (let folder = dirname(path); folder.length > base.length; folder = dirname(folder)) rmdirSync(folder);
+      for (let folder = inner; dirname(folder).length > base.length; folder = dirname(folder)) rmdirSync(folder);
     } catch {
       // It holds other blobs.
     }
@@ -84,10 +85,9 @@ export function openFileBlobs(root: string): BlobStore {
     list: (prefix) => inFolder(root, () => keysUnder(prefix).sort()),
     delete: (keys) =>
       inFolder(root, () => {
-        for (const path of keys.map(pathOf)) {
-          rmSync(path, { force: true });
-          removeEmptyParents(path);
-        }
+        const paths = keys.map(pathOf);
+        for (const path of paths) unlessMissing(() => unlinkSync(path));
+        for (const folder of new Set(paths.map(dirname))) removeIfEmpty(folder);
       }),
     deleteAll: (prefix) =>
       inFolder(root, () => rmSync(pathOf(prefix), { recursive: true, force: true, maxRetries: 3, retryDelay: 1 })),

@@ -1,5 +1,5 @@
 // Cuts a spool's rows into pieces, each of one partition. DuckDB sees their numbers, and never a folder's real name.
-import { readdirSync, rmdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { quoteName } from '../../sql/quote.ts';
 import { rowAsJson } from '../../sql/row-json.ts';
@@ -35,9 +35,9 @@ interface Piece {
 const GROUPS = '__file_sink_groups';
 /** No output column is likely to have these names. */
 const [PIECE, PLACE] = [quoteName('millrace piece'), quoteName('millrace place')];
-/** DuckDB keeps buffers and a file open for each piece that it is writing. */
+/** Each has a branch in the SQL, and DuckDB keeps buffers for each branch. */
 const PIECES_AT_ONCE = 128;
-const ROWS_IN_MEMORY = 65_536;
+const ROWS_IN_MEMORY = 8192;
 /**
  * PARTITION_BY sets a few rows of a vector aside, and writes them after the many of the next one. So a piece that starts
  * this near the end of a vector also ends there.
@@ -89,10 +89,16 @@ export async function dealRows(
     }
   }
 
-  const settings = [...layout.settings(spool.rows / pieces.length), `PARTITION_BY (${PIECE})`];
+  const settings = [
+    ...layout.settings(spool.rows / pieces.length),
+    `PARTITION_BY (${PIECE})`,
+    'HIVE_FILE_PATTERN false',
+  ];
   const written = join(scratch, 'pieces');
-  await session.run(`SET partitioned_write_max_open_files = ${PIECES_AT_ONCE}`);
-  await session.run(`SET partitioned_write_flush_threshold = ${ROWS_IN_MEMORY}`);
+  // The rows are sorted, so a piece is whole once the next begins. DuckDB numbers its files as it opens them.
+  await session.run(
+    `SET partitioned_write_max_open_files = 1; SET partitioned_write_flush_threshold = ${ROWS_IN_MEMORY}`,
+  );
   for (const some of neighbours(pieces)) {
     const rows = between(some[0]?.from ?? 0, some.at(-1)?.to ?? 0);
     await copyTo(
@@ -101,15 +107,14 @@ export async function dealRows(
       written,
       settings,
     );
-    const folders = new Map(readdirSync(written).map((name) => [Number(name.split('=')[1]), join(written, name)]));
-    for (const { partition, from, to } of some) {
-      const own = folders.get(from) as string;
-      await files.add(partition, { path: join(own, readdirSync(own)[0] as string), rows: to - from }, folder);
-      // This fails if DuckDB left a second file there.
-      rmdirSync(own);
-    }
+    const names = readdirSync(written).sort((a, b) => numberIn(a) - numberIn(b));
+    if (names.length !== some.length) throw new Error(`DuckDB wrote ${names.length} files for ${some.length} pieces.`);
+    for (const [index, { partition, from, to }] of some.entries())
+      await files.add(partition, { path: join(written, names[index] as string), rows: to - from }, folder);
   }
 }
+
+const numberIn = (name: string): number => Number(/\d+/.exec(name)?.[0]);
 
 function* cut({ partition, from: first, to: end }: Piece, pieceRows: number, files: GrowingFiles): Generator<Piece> {
   // Counted from the start of the partition's file, so that files come out with `maxRecordsPerFile` exactly.
