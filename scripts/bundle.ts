@@ -1,16 +1,33 @@
 // Bundles what a run loads into dist/bundle. As some 700 separate files, loading it took a third of a short run.
 // The CDK construct and the types use the files that tsc writes.
-import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { build } from 'esbuild';
+import { build, type Plugin } from 'esbuild';
+import { locales } from 'zod';
 
 const OUT = 'dist/bundle';
 /** Those of many files that nearly every run loads. The other dependencies stay where npm can update them. */
-const INLINED = ['@duckdb/node-api', 'kafkajs', 'yaml', 'zod'];
+const INLINED = ['@duckdb/node-api', 'commander', 'kafkajs', 'lossless-json', 'yaml', 'zod'];
+/** The inlined CommonJS packages expect `require`. All reach it through the one chunk that has esbuild's helpers. */
+const REQUIRE =
+  "import { createRequire as __requireAt } from 'node:module'; const require = __requireAt(import.meta.url);";
+
+/** Zod's translations are half of its code. Plug-ins get the whole of `z`, so each is still there when it is called. */
+const lazyLocales: Plugin = {
+  name: 'lazy-locales',
+  setup(bundler) {
+    bundler.onLoad({ filter: /zod[/\\]v4[/\\]locales[/\\]index\.js$/ }, () => ({
+      contents: Object.keys(locales)
+        .map((name) => `export const ${name} = () => require('zod/v4/locales/index.cjs').${name}();`)
+        .join('\n'),
+    }));
+    bundler.onResolve({ filter: /^zod\/v4\/locales\/index\.cjs$/ }, ({ path }) => ({ path, external: true }));
+  },
+};
 
 const { dependencies } = JSON.parse(await readFile('package.json', 'utf8')) as { dependencies: object };
 await rm(OUT, { recursive: true, force: true });
-await build({
+const { outputFiles } = await build({
   // One build, so that they share each module, and a plug-in's errors are of the command line's classes.
   entryPoints: {
     main: 'cli/main.ts',
@@ -28,12 +45,13 @@ await build({
   // Bundling makes variables of constants. This puts their values into the decoders' loops again.
   minifySyntax: true,
   external: Object.keys(dependencies).filter((name) => !INLINED.includes(name)),
-  // The inlined CommonJS packages expect `require`.
-  banner: {
-    js: "import { createRequire as __requireAt } from 'node:module'; const require = __requireAt(import.meta.url);",
-  },
+  plugins: [lazyLocales],
+  write: false,
   logLevel: 'warning',
 });
+await mkdir(OUT, { recursive: true });
+for (const { path, text } of outputFiles)
+  await writeFile(path, /\btypeof require\b/.test(text) ? `${REQUIRE}\n${text}` : text);
 await build({ entryPoints: ['cli/bin.cts'], outfile: join(OUT, 'bin.cjs'), platform: 'node', logLevel: 'warning' });
 
 async function licenseOf(name: string): Promise<string> {

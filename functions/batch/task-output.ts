@@ -40,10 +40,8 @@ export function withTaskOutput(
 ): Promise<TaskResult> {
   const { pipeline, output, sinks } = job;
   return withScratch((folder) =>
-    output.stagingTo(
-      sinks,
-      { batch, folder: join(folder, 'output'), openSession: () => openSession(pipeline.timeZone) },
-      (stager) => work({ folder, stager, result: openTaskOutput(pipeline, staging, folder) }),
+    output.stagingTo(sinks, { batch, folder, openSession: () => openSession(pipeline.timeZone) }, (stager) =>
+      work({ folder, stager, result: openTaskOutput(pipeline, staging, folder) }),
     ),
   );
 }

@@ -1,5 +1,4 @@
 // The way from the SQL's result to each sink's staged files, through the transform if there is one.
-import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { ChunkWriter, emptyInputSql } from '../formats/chunks/chunk-writer.ts';
 import type { DeadLetter } from '../formats/records/dead-letter.ts';
@@ -25,7 +24,7 @@ export interface Output {
   columns: Column[];
   /** In the order of the pipeline's. */
   sinks: SinkOutput[];
-  /** Runs one task's `work`. It stages in `folder`, which it makes, and closes the sessions that it opens. */
+  /** Runs one task's `work`. It stages in `folder`, and closes the sessions that it opens. */
   stagingTo<Result>(
     sinks: readonly (SinkOutput & { open(): Promise<Sink> })[],
     task: { batch: BatchFacts; folder: string; openSession(): Promise<SqlSession> },
@@ -77,7 +76,7 @@ export async function createOutput(
       for (const [index, sink] of sinks.entries()) {
         if (sinks.length > 1) ownSessions.push(await openSession());
         const place = { session, ownSession: ownSessions[index] ?? session, timeZone, outputColumns: columns };
-        stagers.push(openSinkStager(sink, await sink.open(), { ...place, root: join(folder, String(index)) }));
+        stagers.push(openSinkStager(sink, await sink.open(), { ...place, prefix: join(folder, `sink-${index}`) }));
       }
       if (sinks.some((sink) => sink.query?.readsClock)) await setBatchTime(session, batch.plannedAt);
       return await work(stagerOver(stagers, folder));
@@ -86,7 +85,7 @@ export async function createOutput(
     }
   };
 
-  function stagerOver(stagers: readonly SinkStager[], root: string): Stager {
+  function stagerOver(stagers: readonly SinkStager[], folder: string): Stager {
     /** Rows from outside DuckDB are checked against the columns just as input is against the schema. */
     async function stageWritten(
       { takers, areOwn, mark }: Route,
@@ -94,13 +93,12 @@ export async function createOutput(
     ): Promise<Staged> {
       const staged = nothingStaged();
       const own = areOwn ? takers[0] : undefined;
-      mkdirSync(root, { recursive: true });
       const writer = new ChunkWriter({
         fields: own?.query ? fieldsOf(own.columns) : fields,
         values: { format: 'json' },
         originColumns: [],
         timeZone,
-        folder: root,
+        folder,
         session,
         async onChunk({ sql, rows, rejected }) {
           for (const letter of rejected) staged.rejected.push({ ...letter, origin: {}, ...mark });

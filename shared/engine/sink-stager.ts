@@ -43,8 +43,8 @@ export interface StagingPlace {
   ownSession: SqlSession;
   timeZone: string;
   outputColumns: readonly Column[];
-  /** The sink's own, which is made when it is needed. */
-  root: string;
+  /** How the paths of the sink's folders begin. */
+  prefix: string;
 }
 
 /** Computes `sql` once, into a table that every session can read while `work` runs. */
@@ -60,11 +60,11 @@ export async function withTable(
 
 export function openSinkStager(output: SinkOutput, sink: Sink, place: StagingPlace): SinkStager {
   const { config, columns, query } = output;
-  const { session, ownSession, timeZone, outputColumns, root } = place;
+  const { session, ownSession, timeZone, outputColumns, prefix } = place;
   let made = 0;
   function newFolder(): string {
-    const folder = join(root, String(made++));
-    mkdirSync(folder, { recursive: true });
+    const folder = `${prefix}-${made++}`;
+    mkdirSync(folder);
     return folder;
   }
   function stageAsParquet({ sql, folder }: OutputChunk): Promise<number> {

@@ -1,4 +1,9 @@
-import { type DuckDBConnection, DuckDBInstance, type DuckDBResult, type DuckDBValue } from '@duckdb/node-api';
+import {
+  type DuckDBConnection,
+  DuckDBInstance,
+  type DuckDBMaterializedResult,
+  type DuckDBValue,
+} from '@duckdb/node-api';
 import type { Row } from '../schema/data-type.ts';
 import { MillraceError, messageOf, withFullStop } from '../support/errors.ts';
 import { scratchPath } from '../support/scratch.ts';
@@ -58,7 +63,7 @@ function explainMemory(cause: unknown): never {
 }
 
 function sessionOn(connection: DuckDBConnection): SqlSession {
-  const run = (sql: string, values?: DuckDBValue[]): Promise<DuckDBResult> =>
+  const run = (sql: string, values?: DuckDBValue[]): Promise<DuckDBMaterializedResult> =>
     connection.run(sql, values).catch(explainMemory);
 
   // A streamed result ends early, with no error, when the query fails half way. A materialized one throws.
@@ -72,8 +77,10 @@ function sessionOn(connection: DuckDBConnection): SqlSession {
     connection,
     run: async (sql, values) => (await run(sql, values)).rowsChanged,
     async all<Result>(sql: string, values?: DuckDBValue[]) {
-      const chunks: Row[][] = [];
-      for await (const rows of stream(sql, values)) chunks.push(rows);
+      const result = await run(sql, values);
+      const names = result.deduplicatedColumnNames();
+      // Unlike fetching, this makes no trip to the thread pool for each chunk.
+      const chunks = Array.from({ length: result.chunkCount }, (_, index) => rowsOf(result.getChunk(index), names));
       return chunks.flat() as Result[];
     },
     stream,

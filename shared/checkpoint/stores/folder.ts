@@ -1,6 +1,6 @@
 // What the two file back ends share.
 import { randomUUID } from 'node:crypto';
-import { readdirSync, rmSync, statSync } from 'node:fs';
+import { readdirSync, rmSync, statSync, unlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { makeFolder } from '../../support/durable.ts';
 import { codeOf, MillraceError, messageOf } from '../../support/errors.ts';
@@ -47,7 +47,7 @@ export async function withDraft<Result>(
   try {
     return await work(path);
   } finally {
-    rmSync(path, { force: true });
+    unlessMissing(() => unlinkSync(path));
   }
 }
 

@@ -6,6 +6,7 @@ import type { Harm } from '../../rules/judging/trial.ts';
 import { quoteName } from '../../sql/quote.ts';
 import { isValueError } from '../bad-records.ts';
 import type { AttachedRules } from '../input/rule-join.ts';
+import { joinOnce } from '../join-once.ts';
 import { sqlMessageOf } from '../sql/bind.ts';
 import { differenceOf, digestRecords, onlyRows, type Run, runSide, type Side, type Sides } from './sides.ts';
 
@@ -131,7 +132,7 @@ async function errorOf({ table, signal }: Inquiry, side: Side, records: string):
   signal.throwIfAborted();
   await side.query.beginBatch(side.batch);
   try {
-    await digestRecords(side, table, records);
+    await digestRecords(side, table, await joinOnce(side.query, records, side.batch));
     return undefined;
   } catch (error) {
     if (isValueError(error)) return sqlMessageOf(error).replace(/ when casting from source column .*/, '');

@@ -3,7 +3,6 @@ import { ROW_COLUMN } from '../../formats/records/input-chunk.ts';
 import { codeOf } from '../../support/errors.ts';
 import { withoutBadRecords } from '../bad-records.ts';
 import type { BatchFacts } from '../input/input-relation.ts';
-import { joinOnce } from '../join-once.ts';
 import type { Query } from '../query.ts';
 
 export interface Side {
@@ -47,14 +46,13 @@ const FAULTS_BY_HALVING = 20;
 export const onlyRows = (records: string, rows: readonly number[]): string =>
   `SELECT * FROM (${records}) WHERE ${ROW_COLUMN} IN (SELECT unnest([${rows}]::BIGINT[])) OFFSET 0`;
 
-/** Throws if the SQL fails on any of the records. */
+/** Takes the records with their rules. Throws if the SQL fails on any of them. */
 export async function digestRecords(
   { query, batch }: Side,
   table: string,
-  records: string,
+  joined: string,
 ): Promise<Pick<Run, 'matched' | 'outputs'>> {
   const { session, input } = query;
-  const joined = await joinOnce(query, records, batch);
   const found = input.joins.find((join) => join.table === table)?.found ?? 'false';
   const rows = query.rows(joined, batch);
   const traced = query.tracesRecords ? rows : `SELECT * REPLACE (-1 AS ${ROW_COLUMN}) FROM (${rows})`;
@@ -72,7 +70,8 @@ export async function runSide({ table, signal }: Sides, side: Side, records: str
   const { query, batch } = side;
   await query.beginBatch(batch);
   try {
-    const work = (rest: string): ReturnType<typeof digestRecords> => digestRecords(side, table, rest);
+    const work = async (_rest: string, join: () => Promise<string>): ReturnType<typeof digestRecords> =>
+      digestRecords(side, table, await join());
     const { result, faults, through } = await withoutBadRecords(query, batch, records, work, FAULTS_BY_HALVING);
     return { ...result, broken: false, through, failed: new Map(faults.map(({ row, cause }) => [row, cause])) };
   } catch (error) {

@@ -128,10 +128,11 @@ export class ChunkWriter implements RecordWriter {
 
   row(row: Row, { position, timestamp, timestampType, headers }: Envelope, original?: Uint8Array): void {
     const chunk = this.#chunk;
-    const arrival = { place: chunk.place, position, timestamp, timestampType, headers, bytes: original };
-    if (typeof row === 'object' && row !== null && !Array.isArray(row)) {
-      // A copy, since the caller may use one object for every row.
-      chunk.addMembers(Object.entries(row), { ...arrival, object: { ...row } });
+    // A copy, since the caller may use one object for every row.
+    const object = typeof row === 'object' && row !== null && !Array.isArray(row) ? { ...row } : undefined;
+    const arrival = { place: chunk.place, position, timestamp, timestampType, headers, bytes: original, object };
+    if (object) {
+      chunk.addMembers(Object.entries(object), arrival);
     } else {
       const bytes = original ?? Buffer.from(rowValueAsJson(row));
       chunk.refuse(letterOf({ ...arrival, bytes }, 'decode', 'The row is not an object.'));

@@ -67,8 +67,7 @@ function toBoolean(value: unknown): boolean | Misfit {
 }
 
 function toText(value: unknown): string | Misfit {
-  if (typeof value === 'string')
-    return /\p{Surrogate}/u.test(value) ? new Misfit(value, 'is not valid Unicode') : value;
+  if (typeof value === 'string') return value.isWellFormed() ? value : new Misfit(value, 'is not valid Unicode');
   if (value instanceof RawJson) return value.text;
   if (value instanceof Date) return value.toJSON() ?? new Misfit(value, 'cannot be written as text');
   if (value instanceof Uint8Array)

@@ -79,7 +79,8 @@ export class OpenChunk {
   /** Writes one value for each of `columns` that has none yet, and returns the first that does not fit. */
   put(values: readonly unknown[], columns: readonly TypedColumn[] = this.columns): Misfit | undefined {
     let first: Misfit | undefined;
-    for (const [index, column] of columns.entries()) {
+    for (let index = 0; index < columns.length; index++) {
+      const column = columns[index] as TypedColumn;
       const misfit = column.buffer.startOf(this.rows) >= 0 ? undefined : column.put(this.rows, values[index]);
       first ??= misfit;
       // A file is asked about the other columns too, since a redrive has only the answers that its letter kept.

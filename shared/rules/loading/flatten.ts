@@ -86,7 +86,8 @@ export function createFlattener(
   const keys = layout.keys.map((key) => ({ ...key, find: compileSelector(key.selector, conversion) }));
   const columns = layout.columns.map((column) => ({ ...column, find: compileSelector(column.selector, conversion) }));
 
-  const noKeys = keys.map(({ name }) => [name, null]);
+  // With every name as its own from the start, even `__proto__` can be assigned.
+  const blank: Row = Object.fromEntries([...keys, ...columns].map(({ name }) => [name, null]));
 
   function isNull(value: unknown, type: DataType): boolean {
     return value === null || value === undefined || conversion.isNull(value, type);
@@ -123,11 +124,9 @@ export function createFlattener(
   function valuesOf(row: unknown): Row {
     const document = readDocument(row);
     if (document === undefined) throw new RowFault(`has text at ${layout.document} that is not JSON.`);
-    // With the keys as its own from the start, even one named `__proto__` can be assigned.
-    return Object.fromEntries([
-      ...noKeys,
-      ...columns.map((column) => [column.name, pick(column, column.find(document))]),
-    ]);
+    const values = { ...blank };
+    for (const column of columns) values[column.name] = pick(column, column.find(document));
+    return values;
   }
 
   function flattenRow(row: unknown, parts: unknown[][], into: Row[]): void {
