@@ -34,18 +34,47 @@ export function list(items: readonly ThriftValue[]): ThriftValue {
 }
 
 export function struct(fields: ThriftFields): ThriftValue {
-  const bytes: number[] = [];
+  const parts: Uint8Array[] = [];
   let previous = 0;
   for (const key in fields) {
     const [id, value] = [Number(key), fields[key]];
     if (!value) continue;
-    if (id - previous <= 15) bytes.push(((id - previous) << 4) | value.type);
-    else bytes.push(value.type, ...varint(id * 2));
-    for (let at = 0; at < value.bytes.length; at++) bytes.push(value.bytes[at] as number);
+    const header = id - previous <= 15 ? [((id - previous) << 4) | value.type] : [value.type, ...varint(id * 2)];
+    parts.push(Uint8Array.from(header), value.bytes);
     previous = id;
   }
-  bytes.push(STOP);
-  return { type: STRUCT, bytes: Buffer.from(bytes) };
+  return { type: STRUCT, bytes: Buffer.concat([...parts, Uint8Array.of(STOP)]) };
+}
+
+/** Some whole numbers of a struct, by field id. For a struct or a list of structs, it names those inside. */
+export type FieldTree = { [id: number]: true | FieldTree | undefined };
+
+/** The struct with `distance` added to each of those numbers, but for a zero, which stands for none. */
+export function shiftNumbers({ type, bytes }: ThriftValue, tree: FieldTree, distance: number): ThriftValue {
+  const cursor = { bytes, at: 0 };
+  const shifted: number[] = [];
+  let copied = 0;
+  function copyUpTo(end: number): void {
+    for (; copied < end; copied++) shifted.push(bytes[copied] as number);
+  }
+  function visit(wanted: FieldTree): void {
+    for (let id = 0, header = readByte(cursor); header !== STOP; header = readByte(cursor)) {
+      id = idAfter(id, header, cursor);
+      const inner = wanted[id];
+      if (inner === undefined) passValue(cursor, header & 15);
+      else if (inner !== true) {
+        for (let left = (header & 15) === LIST ? countIn(readByte(cursor), cursor) : 1; left > 0; left--) visit(inner);
+      } else {
+        copyUpTo(cursor.at);
+        const doubled = readVarint(cursor);
+        shifted.push(...varint(doubled && doubled + 2 * distance));
+        copied = cursor.at;
+      }
+    }
+  }
+  visit(tree);
+  copyUpTo(bytes.length);
+  return { type, bytes: Uint8Array.from(shifted) };
 }
 
 interface Cursor {
@@ -85,11 +114,17 @@ function readVarint(cursor: Cursor): number {
   return byte < 0x80 ? byte : (byte & 0x7f) + 0x80 * readVarint(cursor);
 }
 
+const countIn = (header: number, cursor: Cursor): number =>
+  header >> 4 === LONG_LIST ? readVarint(cursor) : header >> 4;
+
+const idAfter = (id: number, header: number, cursor: Cursor): number =>
+  header >> 4 ? id + (header >> 4) : readVarint(cursor) / 2;
+
 function passItems(cursor: Cursor, items?: ThriftValue[]): void {
   const header = readByte(cursor);
   // In a list, a boolean has a byte of its own.
   const type = Math.max(header & 15, BYTE);
-  for (let left = header >> 4 === LONG_LIST ? readVarint(cursor) : header >> 4; left > 0; left--) {
+  for (let left = countIn(header, cursor); left > 0; left--) {
     const start = passValue(cursor, type);
     items?.push({ type, bytes: cursor.bytes.subarray(start, cursor.at) });
   }
@@ -97,7 +132,7 @@ function passItems(cursor: Cursor, items?: ThriftValue[]): void {
 
 function passFields(cursor: Cursor, fields?: ThriftFields): void {
   for (let id = 0, header = readByte(cursor); header !== STOP; header = readByte(cursor)) {
-    id = header >> 4 ? id + (header >> 4) : readVarint(cursor) / 2;
+    id = idAfter(id, header, cursor);
     const start = passValue(cursor, header & 15);
     if (fields) fields[id] = { type: header & 15, bytes: cursor.bytes.subarray(start, cursor.at) };
   }
