@@ -57,10 +57,21 @@ export const ORIGINS: Record<OriginColumn, { type: DataType; of(arrival: Arrival
 const base64 = (bytes: Uint8Array): string => bufferOf(bytes).toString('base64');
 
 export function letterOf(arrival: Arrival, stage: DeadLetter['stage'], cause: string): DeadLetter {
-  const { place, key, headers, bytes, object, record = object && rowValueAsJson(object), ...numbers } = arrival;
+  const { place, position, element, timestamp, timestampType, tombstone, key, headers, bytes, object } = arrival;
+  const record = arrival.record ?? (object && rowValueAsJson(object));
+  const { topic, partition, file, columns, habits } = place;
+  // Spelt out, since V8 is slow to add to an object that began as a copy.
   const origin: Origin = {
-    ...place,
-    ...numbers,
+    topic,
+    partition,
+    file,
+    columns,
+    habits,
+    position,
+    element,
+    timestamp,
+    timestampType,
+    tombstone,
     key: key && base64(key),
     headers: headers?.map((header) => ({ key: header.key, value: header.value && base64(header.value) })),
   };
