@@ -53,6 +53,12 @@ describe.each(Object.keys(ORIGINS))('installed from a %s', (origin) => {
     expect(existsSync(join(cwd, 'node_modules/aws-cdk-lib'))).toBe(false);
   });
 
+  test("the kit's z has its translations, which the bundle leaves in Zod's own package", async () => {
+    const script =
+      "import { z } from 'millrace'; z.config(z.locales.fr()); console.log(z.string().safeParse(1).error.message)";
+    expect(await run(process.execPath, ['--input-type=module', '-e', script], { cwd })).toContain('Entrée invalide');
+  });
+
   test("a user's own CDK app synthesizes, on each Node", async () => {
     await install(...pinned('aws-cdk-lib', 'constructs', '@types/node'));
     writeFileSync(join(cwd, 'app.mjs'), APP);
