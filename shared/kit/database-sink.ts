@@ -1,10 +1,11 @@
 // The sink of every SQL database. A task's rows and its entry in the ledger are one transaction.
 import { MillraceError, PipelineError } from '../support/errors.ts';
+import { compareTasks, type TaskId } from '../support/task-order.ts';
 import type { ConnectorContext } from './connector.ts';
 import type { DatabaseSinkOptions } from './database/options.ts';
 import type { EarlyChecks, Session, SinkDialect } from './database/sink/dialect.ts';
 import { setsClocksBack } from './database/sink/instants.ts';
-import { compareTasks, type Ledger, ledgerAt, type TaskId } from './database/sink/ledger.ts';
+import { type Ledger, ledgerAt } from './database/sink/ledger.ts';
 import { watchForLosses } from './database/sink/losses.ts';
 import { outputOf } from './database/sink/output.ts';
 import { holdRows } from './database/sink/refusals.ts';

@@ -99,6 +99,7 @@ export * as once from '../support/once.ts';
 export * as options from '../support/options.ts';
 export * as redact from '../support/redact.ts';
 export * as scratch from '../support/scratch.ts';
+export * as taskOrder from '../support/task-order.ts';
 export * as connector from './connector.ts';
 export * as databaseKeys from './database/keys.ts';
 export * as databaseOptions from './database/options.ts';

@@ -1,5 +1,12 @@
 import { type ConnectionOptions, type SslMode, settleSslMode } from '../../kit/database/options.ts';
-import { decode, normalize, type Parameters, type Refuse, readParameters } from '../../kit/database/url.ts';
+import {
+  decode,
+  normalize,
+  type Parameters,
+  type Refuse,
+  readHostAndAccount,
+  readParameters,
+} from '../../kit/database/url.ts';
 import { type OptionPath, PipelineError } from '../../support/errors.ts';
 
 /** What the options and the URL say between them. */
@@ -59,16 +66,10 @@ export function readSettings(options: ConnectionOptions, path: OptionPath): Serv
     );
   }
   const parameters = readParameters(url, refuse);
-  const [userParameter, passwordParameter] = ['user', 'password'].map(parameters.text);
-  const user = options.user ?? userParameter ?? decode(url.username);
-  const password = options.password ?? passwordParameter ?? decode(url.password);
-  if (!user) refuse('names no account, and there is no user option. Set user');
   const settings = {
-    host: url.hostname.replace(/^\[|\]$/g, ''),
+    ...readHostAndAccount(url, options, parameters, refuse),
     port: Number(url.port || 3306),
     database: databaseIn(options.url),
-    user,
-    password: password || undefined,
     sslMode: settleSslMode(options, readSslMode(parameters, refuse)),
     allowPublicKeyRetrieval: parameters.flag('allowPublicKeyRetrieval') ?? false,
     connectTimeout: parameters.milliseconds('connectTimeout') ?? 10_000,

@@ -11,7 +11,7 @@ import {
 } from '../../spark/index.ts';
 import { dataTypeOf, sqlTypeOf } from '../../sql/duckdb-types.ts';
 import type { Column, SqlSession } from '../../sql/sql-session.ts';
-import { type OptionPath, PipelineError } from '../../support/errors.ts';
+import { type OptionPath, PipelineError, withFullStop } from '../../support/errors.ts';
 import type { Dialect, DialectOptions, Readable } from './dialect.ts';
 import { sparkFailureCases } from './spark-causes.ts';
 
@@ -37,7 +37,7 @@ function reading<Result>(written: string, path: OptionPath, translate: () => Res
   } catch (cause) {
     if (!(cause instanceof Refusal)) throw cause;
     const line = cause.at === undefined ? [] : [written.slice(0, cause.at).split('\n').length - 1];
-    throw new PipelineError([...path, ...line], `${formatPath(path)}: ${cause.message.replace(/(?<![.?])$/, '.')}`, {
+    throw new PipelineError([...path, ...line], `${formatPath(path)}: ${withFullStop(cause.message)}`, {
       cause,
     });
   }

@@ -52,3 +52,17 @@ export function readParameters(url: URL, refuse: Refuse): Parameters {
     unread: () => [...unread.values()].map(({ name }) => name),
   };
 }
+
+/** An option wins over a parameter, and that over what stands before the `@`. */
+export function readHostAndAccount(
+  url: URL,
+  options: { user?: string; password?: string },
+  parameters: Parameters,
+  refuse: Refuse,
+): { host: string; user: string; password?: string } {
+  const [userParameter, passwordParameter] = ['user', 'password'].map(parameters.text);
+  const user = options.user ?? userParameter ?? decode(url.username);
+  if (!user) refuse('names no account, and there is no user option. Set user');
+  const password = options.password ?? passwordParameter ?? decode(url.password);
+  return { host: url.hostname.replace(/^\[|\]$/g, ''), user, password: password || undefined };
+}

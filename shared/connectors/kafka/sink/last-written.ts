@@ -1,7 +1,8 @@
 import type { ConnectorContext } from '../../../kit/connector.ts';
 import type { LastWritten } from '../../../kit/sink.ts';
+import { compareTasks } from '../../../support/task-order.ts';
 import { createCluster } from '../client/cluster.ts';
-import { compareTasks, peekAtLedger } from './ledger.ts';
+import { peekAtLedger } from './ledger.ts';
 import { type SinkOptions, writerIdOf } from './options.ts';
 
 /** Only of `context.pipelineId`: listing other ledgers would take rights over every group. */

@@ -1,13 +1,9 @@
 // The ledger names the last task written. It is a committed offset's metadata in a group of the pipeline's own,
 // because that is the one thing besides records that a Kafka transaction can carry.
+import { compareTasks, type TaskId } from '../../../support/task-order.ts';
 import type { Cluster } from '../client/cluster.ts';
 import { ErrorCode, expectSuccess } from '../client/errors.ts';
 import type { ByTopic, CommittedOffset } from '../client/messages.ts';
-
-export interface TaskId {
-  batchId: number;
-  index: number;
-}
 
 const PARTITION = 0;
 
@@ -16,8 +12,6 @@ export function ledgerEntry({ batchId, index }: TaskId, topics: Iterable<string>
   const metadata = JSON.stringify({ millrace: 1, batch: batchId, task: index });
   return [...topics].map((topic) => ({ topic, partitions: [{ partition: PARTITION, offset: 0, metadata }] }));
 }
-
-export const compareTasks = (a: TaskId, b: TaskId): number => a.batchId - b.batchId || a.index - b.index;
 
 /** Tasks are written in order, so a later entry covers a task too. */
 export function hasReached(entries: TaskId[], task: TaskId): boolean {

@@ -1,3 +1,4 @@
+import type { TaskId } from '../../../support/task-order.ts';
 import type { Cluster } from '../client/cluster.ts';
 import { ErrorCode, errorCodeOf, expectSuccess, refusal } from '../client/errors.ts';
 import { KafkaFailure } from '../client/failure.ts';
@@ -10,7 +11,7 @@ import {
   type TopicPartition,
 } from '../client/messages.ts';
 import type { BatchHeader } from '../records/write-batch.ts';
-import { ledgerEntry, type TaskId } from './ledger.ts';
+import { ledgerEntry } from './ledger.ts';
 
 export interface PendingBatch extends TopicPartition {
   count: number;

@@ -1,5 +1,12 @@
 import { type ConnectionOptions, type SslMode, settleSslMode } from '../../../kit/database/options.ts';
-import { decode, normalize, type Parameters, type Refuse, readParameters } from '../../../kit/database/url.ts';
+import {
+  decode,
+  normalize,
+  type Parameters,
+  type Refuse,
+  readHostAndAccount,
+  readParameters,
+} from '../../../kit/database/url.ts';
 import { type OptionPath, PipelineError } from '../../../support/errors.ts';
 
 /** What the options and the URL say between them. */
@@ -47,19 +54,15 @@ export function readSettings(options: ConnectionOptions, path: OptionPath): Serv
     );
   }
   const parameters = readParameters(url, refuse);
-  const [userParameter, passwordParameter] = ['user', 'password'].map(parameters.text);
-  const user = options.user ?? userParameter ?? decode(url.username);
-  if (!user) refuse('names no account, and there is no user option. Set user');
+  const account = readHostAndAccount(url, options, parameters, refuse);
   const seconds = (name: string, usual: number): number => {
     const value = parameters.text(name) ?? String(usual);
     return /^\d{1,6}$/.test(value) ? Number(value) * 1000 : refuse(`parameter ${name} must be a number of seconds`);
   };
   const settings = {
-    host: url.hostname.replace(/^\[|\]$/g, ''),
+    ...account,
     port: Number(url.port || 5432),
-    database: decode(url.pathname.slice(1)) || user,
-    user,
-    password: (options.password ?? passwordParameter ?? decode(url.password)) || undefined,
+    database: decode(url.pathname.slice(1)) || account.user,
     sslMode: settleSslMode(options, readSslMode(parameters, refuse)),
     applicationName: parameters.text('application_name') ?? 'millrace',
     searchPath: readSearchPath(parameters, refuse),

@@ -1,20 +1,12 @@
 // A sink writes its tasks in order, so one row for each pipeline and table says all that has been written.
 // Nothing is ever purged from it, and so an attempt that wakes after any length of time finds that it is too late.
 import { MillraceError, PipelineError } from '../../../support/errors.ts';
+import type { TaskId } from '../../../support/task-order.ts';
 import { findColumn } from '../rows.ts';
 import type { Table } from '../table.ts';
 import type { Names, Session, SinkDialect } from './dialect.ts';
 
 const FORMAT = 1;
-
-export interface TaskId {
-  batchId: number;
-  index: number;
-}
-
-export function compareTasks(a: TaskId, b: TaskId): number {
-  return a.batchId - b.batchId || a.index - b.index;
-}
 
 export interface Ledger {
   /** Whether it exists. Throws if it cannot serve. */

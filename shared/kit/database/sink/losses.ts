@@ -1,7 +1,7 @@
 // A replica that takes over may lack the last commits. Rows and ledger go back together, so the ledger tells.
 import { MillraceError } from '../../../support/errors.ts';
 import type { Logger } from '../../../support/logger.ts';
-import { compareTasks, type TaskId } from './ledger.ts';
+import { compareTasks, type TaskId } from '../../../support/task-order.ts';
 
 export interface LossWatch {
   /** Notes a task that the server has committed. */
