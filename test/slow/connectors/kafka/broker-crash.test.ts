@@ -17,6 +17,10 @@ it('copies each record once through a crash of the broker in the middle of a tra
     values.map((value) => ({ value, key: value })),
   );
 
+  // A new broker makes its coordinators when it is first asked for them, which can outlast the short timeout below.
+  const idle = { ...at(broker.brokers), subscribe: to, valueFormat: 'text' };
+  await createJob({ source: idle, sink: { ...at(broker.brokers), topic: from } }).run();
+
   const connection = { ...at(broker.brokers), 'kafka.default.api.timeout.ms': 500 };
   const reading = { ...connection, subscribe: from, startingOffsets: 'earliest', valueFormat: 'text' };
   // One record a request keeps each transaction open long enough for the crash to fall inside one.
