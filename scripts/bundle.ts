@@ -1,7 +1,7 @@
 // Bundles what a run loads into dist/bundle. As some 700 separate files, loading it took a third of a short run.
 // The CDK construct and the types use the files that tsc writes.
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { build, type Plugin } from 'esbuild';
 import { locales } from 'zod';
 
@@ -25,6 +25,34 @@ const lazyLocales: Plugin = {
   },
 };
 
+/** With all that they import, these are what every run loads. */
+const CORE = [
+  'cli/target/target.ts',
+  'cli/verbs/run.ts',
+  'shared/engine/index.ts',
+  'shared/sql/database.ts',
+  'shared/rules/judging/candidate.ts',
+];
+
+/**
+ * esbuild makes a chunk for each set of `import()` calls that share some code, which cut the core into over a hundred.
+ * Here each such call brings the whole core along, so that stays in a few. Only `init` has no use for it.
+ */
+const wholeCore: Plugin = {
+  name: 'whole-core',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\..*\.ts$/ }, ({ kind, path, resolveDir }) =>
+      kind === 'dynamic-import' && path !== './verbs/init.ts'
+        ? { path: relative('.', join(resolveDir, path)), namespace: 'with-core' }
+        : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'with-core' }, ({ path }) => ({
+      contents: `${CORE.map((file) => `import './${file}';`).join('')} export * from ${JSON.stringify(`./${path}`)};`,
+      resolveDir: '.',
+    }));
+  },
+};
+
 const { dependencies } = JSON.parse(await readFile('package.json', 'utf8')) as { dependencies: object };
 await rm(OUT, { recursive: true, force: true });
 const { outputFiles } = await build({
@@ -45,7 +73,7 @@ const { outputFiles } = await build({
   // Bundling makes variables of constants. This puts their values into the decoders' loops again.
   minifySyntax: true,
   external: Object.keys(dependencies).filter((name) => !INLINED.includes(name)),
-  plugins: [lazyLocales],
+  plugins: [lazyLocales, wholeCore],
   write: false,
   logLevel: 'warning',
 });
