@@ -57,7 +57,7 @@ export function computeTask(runtime: Runtime, spec: TaskSpec): Promise<TaskResul
         async (_records, join) => {
           const joined = await join();
           // Staging comes last, since it cannot be undone.
-          return { census: await takeCensus(query, joined, batch), staged: await stage(joined) };
+          return { census: await takeCensus(query, joined, batch), staged: await stage(joined.sql) };
         },
       ).catch(async (error: unknown) => {
         if (codeOf(error) === 'SQL_FAILED') await expectNoHarm(runtime, { ...spec, pinned }, chunk.sql, undefined);

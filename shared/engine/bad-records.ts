@@ -2,7 +2,7 @@ import { type RecordFault, ROW_COLUMN } from '../formats/records/input-chunk.ts'
 import type { SqlSession } from '../sql/sql-session.ts';
 import { MillraceError } from '../support/errors.ts';
 import type { BatchFacts } from './input/input-relation.ts';
-import { joinOnce } from './join-once.ts';
+import { type Joined, joinOnce } from './join-once.ts';
 import type { Query } from './query.ts';
 import { isValueError, sqlMessageOf } from './sql/bind.ts';
 import { CAUSE_COLUMN } from './sql/probes.ts';
@@ -43,17 +43,17 @@ export function withoutBadRecords<Result>(
   query: Query,
   batch: BatchFacts,
   chunk: string,
-  work: (records: string, join: () => Promise<string>) => Promise<Result>,
+  work: (records: string, join: () => Promise<Joined>) => Promise<Result>,
   mostByHalving?: number,
 ): Promise<Outcome<Result>> {
   /** The whole chunk's join, if that went well. The search and the next try then need no other. */
   let joined: string | undefined;
 
-  async function join(remaining: Remaining): Promise<string> {
-    if (joined) return remaining(joined);
-    const sql = await joinOnce(query, remaining(), batch);
-    if (remaining() === chunk) joined = sql;
-    return sql;
+  async function join(remaining: Remaining): Promise<Joined> {
+    if (joined) return { sql: remaining(joined) };
+    const fresh = await joinOnce(query, remaining(), batch);
+    if (remaining() === chunk) joined = fresh.sql;
+    return fresh;
   }
 
   const suspect: Suspect = {

@@ -5,6 +5,7 @@ import type { Conditions } from './input/condition-join.ts';
 import { TIME_COLUMN } from './input/event-time.ts';
 import type { BatchFacts } from './input/input-relation.ts';
 import type { AttachedRules } from './input/rule-join.ts';
+import { type Joined, matchFigures, takeFigures } from './join-once.ts';
 import type { Query } from './query.ts';
 
 export interface Census {
@@ -15,11 +16,9 @@ export interface Census {
 }
 
 /** Counts what happens to a chunk's records before the SQL: matches, misses, lateness, and the times seen. */
-export async function takeCensus(
-  { session, input, lateness }: Query,
-  records: string,
-  batch: BatchFacts,
-): Promise<Census> {
+export async function takeCensus(query: Query, joined: Joined, batch: BatchFacts): Promise<Census> {
+  const { session, input, lateness } = query;
+  const records = joined.sql;
   const census: Census = { counts: { dropped: 0, late: 0, matches: {} }, eventTimes: undefined, faults: [] };
   const { joins, eventTime } = input;
   if (joins.length === 0 && !eventTime) return census;
@@ -27,8 +26,7 @@ export async function takeCensus(
   const exclusions = input.exclusions(batch, lateness);
   const fate = `CASE WHEN false THEN 0 ${exclusions.map(({ when }, index) => `WHEN ${when} THEN ${index}`).join(' ')} END`;
   const fated = `SELECT *, ${fate} AS __fate FROM (${input.enriched(records)})`;
-  const figures: Record<string, string> = { records: 'count(*)' };
-  for (const [index, { found }] of joins.entries()) figures[`found${index}`] = `count_if(${found})`;
+  const figures = matchFigures(query);
   for (const index of exclusions.keys()) figures[`fate${index}`] = `count_if(__fate = ${index})`;
   if (eventTime) {
     const { maxAhead } = eventTime.options;
@@ -36,8 +34,9 @@ export async function takeCensus(
       maxAhead === undefined ? '' : `FILTER (WHERE ${TIME_COLUMN} <= ${(batch.plannedAt + maxAhead) * 1000})`;
     for (const name of ['min', 'max', 'sum', 'count']) figures[name] = `${name}(${TIME_COLUMN} // 1000) ${trusted}`;
   }
-  const list = Object.entries(figures).map(([name, sql]) => `CAST(${sql} AS DOUBLE) AS "${name}"`);
-  const [row] = await session.all<Record<string, number | null>>(`SELECT ${list.join(', ')} FROM (${fated})`);
+  const known = joined.figures;
+  const row =
+    known && Object.keys(figures).every((name) => name in known) ? known : await takeFigures(query, figures, fated);
   const figure = (name: string): number => row?.[name] ?? 0;
 
   for (const [index, { table, conditions }] of joins.entries()) {

@@ -3,6 +3,7 @@ import { ROW_COLUMN } from '../../formats/records/input-chunk.ts';
 import { codeOf } from '../../support/errors.ts';
 import { withoutBadRecords } from '../bad-records.ts';
 import type { BatchFacts } from '../input/input-relation.ts';
+import type { Joined } from '../join-once.ts';
 import type { Query } from '../query.ts';
 
 export interface Side {
@@ -50,7 +51,7 @@ export const onlyRows = (records: string, rows: readonly number[]): string =>
 export async function digestRecords(
   { query, batch }: Side,
   table: string,
-  joined: string,
+  { sql: joined }: Joined,
 ): Promise<Pick<Run, 'matched' | 'outputs'>> {
   const { session, input } = query;
   const found = input.joins.find((join) => join.table === table)?.found ?? 'false';
@@ -70,7 +71,7 @@ export async function runSide({ table, signal }: Sides, side: Side, records: str
   const { query, batch } = side;
   await query.beginBatch(batch);
   try {
-    const work = async (_rest: string, join: () => Promise<string>): ReturnType<typeof digestRecords> =>
+    const work = async (_rest: string, join: () => Promise<Joined>): ReturnType<typeof digestRecords> =>
       digestRecords(side, table, await join());
     const { result, faults, through } = await withoutBadRecords(query, batch, records, work, FAULTS_BY_HALVING);
     return { ...result, broken: false, through, failed: new Map(faults.map(({ row, cause }) => [row, cause])) };

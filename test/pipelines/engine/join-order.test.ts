@@ -42,7 +42,7 @@ test('a join that loses the order, as one that spills does, still gives each rec
       count === 0 ? records : `FROM (SELECT *, true AS found, id * 2 AS twice FROM (${records}) ORDER BY hash(id))`,
   };
   const joined = await joinOnce({ session, input }, 'SELECT range::INT AS id, range AS __row FROM range(5000)', {});
-  expect(await session.all(`SELECT id, twice FROM (${joined})`)).toEqual(
+  expect(await session.all(`SELECT id, twice FROM (${joined.sql})`)).toEqual(
     range(5000).map((id) => ({ id, twice: id * 2 })),
   );
   database.close();
