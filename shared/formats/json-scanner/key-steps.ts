@@ -95,12 +95,22 @@ function hashOf(view: DataView, from: number, to: number): number {
   return Math.imul(hash, 0x9e3779b1) >>> (32 - HASH_BITS);
 }
 
+/** Of the parts of a pattern, for a text of this length. */
+export function partSize(length: number): 8 | 4 | 1 {
+  return length >= 8 ? 8 : length >= 4 ? 4 : 1;
+}
+
+export function partStart(length: number, index: number): number {
+  const size = partSize(length);
+  return Math.min(index * size, length - size);
+}
+
 function stepOf(text: Buffer, field: number, isQuoted: boolean): Step {
   const { length } = text;
-  const size = length >= 8 ? 8 : length >= 4 ? 4 : 1;
+  const size = partSize(length);
   const pattern = new Float64Array(size === 4 ? 2 : Math.ceil(length / size));
   for (let index = 0; index < pattern.length; index++) {
-    const at = Math.min(index * size, length - size);
+    const at = partStart(length, index);
     pattern[index] = size === 8 ? text.readDoubleLE(at) : size === 4 ? text.readInt32LE(at) : text.readUInt8(at);
   }
   return { length, pattern, field, isQuoted, next: undefined, sameHash: undefined };

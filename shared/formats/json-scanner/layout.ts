@@ -2,7 +2,7 @@
 // function that has the keys' bytes and the columns as constants, and takes about half the time of going step by step.
 // Only numbers enter its source, and no text of a message or a schema.
 import type { ColumnBuffer } from '../columns/column-buffer.ts';
-import { END, type KeySteps, type Step } from './key-steps.ts';
+import { END, type KeySteps, partSize, partStart, type Step } from './key-steps.ts';
 import * as plainValues from './plain-values.ts';
 import { type NumberRule, scanNumber } from './scan-number.ts';
 
@@ -113,9 +113,9 @@ function sourceOf(steps: readonly Step[], targets: readonly (Field | undefined)[
 }
 
 function differs({ length, pattern }: Step): string {
-  const [size, type] = length >= 8 ? [8, 'Float64'] : length >= 4 ? [4, 'Int32'] : [1, 'Uint8'];
+  const type = { 8: 'Float64', 4: 'Int32', 1: 'Uint8' }[partSize(length)];
   const parts = [...pattern].map(
-    (part, index) => `view.get${type}(at + ${Math.min(index * size, length - size)}, true) !== ${part}`,
+    (part, index) => `view.get${type}(at + ${partStart(length, index)}, true) !== ${part}`,
   );
   return [`at + ${length} > end`, ...parts].join(' || ');
 }
