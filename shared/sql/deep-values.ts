@@ -23,6 +23,15 @@ export function unpack(text: string, type: DuckDBType, target: string = typeSql(
   return `CAST(CAST(CAST(${text} AS JSON) AS ${textType(type)}) AS ${target})`;
 }
 
+/** SQL that takes a value through a Parquet file. Only Spark's types come back as they were, so others go as text. */
+export function exactlyInParquet(type: DuckDBType): Record<'there' | 'back', (value: string) => string> {
+  const own = dataTypeOf(type);
+  if (sqlTypeOf(own) === typeSql(type) && !isDeep(type)) return { there: (value) => value, back: (value) => value };
+  if (['array', 'map', 'struct'].includes(own.kind))
+    return { there: (value) => pack(value, type), back: (text) => unpack(text, type) };
+  return { there: (value) => `CAST(${value} AS VARCHAR)`, back: (text) => `CAST(${text} AS ${nameOf(type)})` };
+}
+
 /** The list of a SELECT that readies rows of these columns for a Parquet file that only Millrace reads. */
 export function packedColumns(columns: readonly Column[]): string {
   return replacingDeep(columns, pack);

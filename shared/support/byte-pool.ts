@@ -37,3 +37,24 @@ export function returnBytes({ buffer: memory }: Uint8Array): void {
   idle.set(memory.byteLength, sameSize);
   idleBytes += memory.byteLength;
 }
+
+/** Memory that is borrowed bit by bit, and given back at once. It may hold earlier input. */
+export interface Loan {
+  bytes(size: number): Buffer;
+  integers(count: number): Int32Array;
+}
+
+/** What `work` borrows is given back once it returns, so `work` cannot be async, and must keep none of it. */
+export function withLoan<Result>(work: (loan: Loan) => Result): Result {
+  const borrowed: Buffer[] = [];
+  const bytes = (size: number): Buffer => borrowed[borrowed.push(borrowBytes(size)) - 1] as Buffer;
+  function integers(count: number): Int32Array {
+    const { buffer, byteOffset } = bytes(count * 4);
+    return new Int32Array(buffer, byteOffset, count);
+  }
+  try {
+    return work({ bytes, integers });
+  } finally {
+    for (const buffer of borrowed) returnBytes(buffer);
+  }
+}

@@ -1,7 +1,6 @@
 // Parquet keeps a nested column's structure with each leaf, as two numbers for each entry: how far down the path is
 // not null (definition), and at which list the entry goes on (repetition).
-import { uint32 } from '../parquet/footer.ts';
-import { varint } from '../parquet/thrift.ts';
+import { behindLength, encodeHybrid, encodeRun } from '../parquet/hybrid.ts';
 import type { ColumnBuffer } from './column-buffer.ts';
 
 /** The entries of every leaf below some column, as far as the path to that column decides them. */
@@ -59,36 +58,17 @@ export function intoItems(entries: Entries, column: ColumnBuffer): Entries {
 }
 
 /** What a page holds before its values. */
-export function encodeLevels({ slots, live, definition, repetitions, lists }: Entries): Buffer {
-  const runs = repetitions ? [bitPacked(repetitions, lists)] : [];
+export function encodeLevels({ slots, live, definition, repetitions, lists }: Entries): Buffer[] {
+  const runs = repetitions ? [encodeHybrid(repetitions, lists)] : [];
   if (live === slots.length) {
-    runs.push(Buffer.from([...varint(live * 2), definition]));
+    runs.push(encodeRun(definition, live, definition));
   } else {
     const definitions = new Uint8Array(slots.length);
     for (let index = 0; index < slots.length; index++) {
       const slot = slots[index] as number;
       definitions[index] = slot < 0 ? ~slot : definition;
     }
-    runs.push(bitPacked(definitions, definition));
+    runs.push(encodeHybrid(definitions, definition));
   }
-  return Buffer.concat(runs.flatMap((run) => [uint32(run.length), run]));
-}
-
-function bitPacked(levels: Uint8Array, highest: number): Buffer {
-  const width = 32 - Math.clz32(highest);
-  const groups = Math.ceil(levels.length / 8);
-  const header = varint(groups * 2 + 1);
-  const packed = Buffer.alloc(header.length + groups * width);
-  packed.set(header);
-  let [to, word, bits] = [header.length, 0, 0];
-  for (let index = 0; index < levels.length; index++) {
-    word |= (levels[index] as number) << bits;
-    bits += width;
-    if (bits < 8) continue;
-    packed[to++] = word;
-    word >>>= 8;
-    bits -= 8;
-  }
-  if (bits > 0) packed[to] = word;
-  return packed;
+  return runs.flatMap(behindLength);
 }

@@ -3,15 +3,18 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { SqlSession } from '../../sql/sql-session.ts';
+import { withLoan } from '../../support/byte-pool.ts';
 import { copyTo, selectList } from '../writers/format.ts';
-import { dealRows } from './deal-rows.ts';
+import { type Carrier, openCarrier } from './carrier.ts';
 import { growFiles } from './growing-files.ts';
 import type { FilePlan } from './plan.ts';
+import { stageRefusals } from './refusals.ts';
+import { openSorter, type SortedChunk } from './sorted-chunk.ts';
 import { openSpool } from './spool.ts';
 
 const MIB = 1024 * 1024;
-/** DuckDB holds the spool's rows several times over while it sorts them by partition. */
-const SPOOL_BYTES = 20 * MIB;
+/** It lies in the temporary folder. More would make larger row groups where there are many partitions. */
+const SPOOL_BYTES = 64 * MIB;
 /** After a piece with fewer rows and bytes than these, chunks are taken to be too small for a piece each. */
 const [FAIR_ROWS, FAIR_BYTES] = [32_768, MIB / 4];
 /** Below this, a whole chunk could take a file far past its size. */
@@ -28,11 +31,14 @@ export function gatherFiles(plan: FilePlan, session: SqlSession, scratch: string
   const takesWholeChunks =
     keys.length === 0 && unfit.length === 0 && !limits.maxRecordsPerFile && limits.targetFileSize >= SMALL_TARGET;
   const files = growFiles(layout, limits, session, scratch);
-  const spool = openSpool(session, plan);
+  const spool = openSpool(join(scratch, 'spool'), limits, files.rowsIn);
+  const sort = openSorter(plan, session, join(scratch, 'chunk'));
+  const path = join(scratch, 'piece');
+  /** What all spooled chunks have in common. */
+  let spooled: ({ carrier: Carrier } & Pick<SortedChunk, 'footer' | 'types'>) | undefined;
   let chunksAreLarge = true;
 
   async function addAsPiece(sql: string, folder: string): Promise<number> {
-    const path = join(scratch, 'piece');
     const values = `SELECT ${selectList(layout.values)} FROM (${sql})`;
     const rows = await copyTo(session, values, path, layout.settings(FAIR_ROWS));
     if (rows === 0) return 0;
@@ -41,17 +47,39 @@ export function gatherFiles(plan: FilePlan, session: SqlSession, scratch: string
     return rows;
   }
 
+  async function addToSpool(sql: string, folder: string): Promise<number> {
+    const carrier = spooled?.carrier ?? (await openCarrier(layout, session, sql));
+    const chunk = await sort(sql, carrier);
+    if (!chunk) return 0;
+    const { footer, types, parts } = chunk;
+    spooled ??= { carrier, footer, types };
+    for (const { rowGroup, shares, refusals } of parts) {
+      stageRefusals(folder, refusals());
+      withLoan((loan) => {
+        const leaves = types.map((_, index) => rowGroup.read(index, loan));
+        spool.add({ leaves, rows: rowGroup.rows }, shares, loan);
+      });
+      if (spool.bytes >= SPOOL_BYTES) await emptySpool(folder);
+    }
+    return chunk.rows;
+  }
+
   async function emptySpool(folder: string): Promise<void> {
-    if (spool.rows > 0) await dealRows(spool, { session, scratch, plan, files }, folder);
-    await spool.clear();
+    if (!spooled) return;
+    const { carrier, footer, types } = spooled;
+    for (const piece of spool.pieces) {
+      const { partition, rows } = piece;
+      await carrier.deliver({ footer, rows, read: (loan) => spool.read(piece, types, loan) }, path);
+      await files.add(partition, { path, rows }, folder);
+    }
+    spool.clear();
   }
 
   return {
     async stage({ sql, folder, isWholeBatch }) {
-      if (takesWholeChunks && chunksAreLarge && !isWholeBatch && spool.rows === 0) return addAsPiece(sql, folder);
-      const rows = await spool.add(sql);
+      if (takesWholeChunks && chunksAreLarge && !isWholeBatch && spool.bytes === 0) return addAsPiece(sql, folder);
+      const rows = await addToSpool(sql, folder);
       chunksAreLarge = rows >= FAIR_ROWS;
-      if (spool.bytes >= SPOOL_BYTES) await emptySpool(folder);
       return rows;
     },
     async finish(folder) {

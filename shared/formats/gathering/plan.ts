@@ -13,7 +13,7 @@ export interface FilePlan {
   timeZone: string;
   layout: Layout;
   limits: FileLimits;
-  /** Rows with the same values of these go together. Text needs `COLLATE "C"`, since its column may have another. */
+  /** Rows with the same values of these go together. */
   keys: string[];
   /** Rows that no file can take. Each becomes a dead letter, with the first cause that applies. */
   unfit: NonNullable<Layout['unfit']>[];

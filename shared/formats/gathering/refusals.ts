@@ -10,6 +10,7 @@ export interface Refusal {
 export const REFUSALS = 'refusals';
 
 export function stageRefusals(folder: string, refusals: readonly Refusal[]): void {
+  if (refusals.length === 0) return;
   appendFileSync(join(folder, REFUSALS), refusals.map((refusal) => `${JSON.stringify(refusal)}\n`).join(''));
 }
 

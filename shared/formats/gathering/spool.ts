@@ -1,70 +1,106 @@
-import { dataTypeOf } from '../../sql/duckdb-types.ts';
-import { quoteName } from '../../sql/quote.ts';
-import type { Column, SqlSession } from '../../sql/sql-session.ts';
-import { selectList } from '../writers/format.ts';
-import type { FilePlan } from './plan.ts';
+// Rows wait on disk, sorted by partition, until there are enough for pieces of a fair size.
+import { appendFileSync, rmSync } from 'node:fs';
+import type { Loan } from '../../support/byte-pool.ts';
+import { readInto, withOpenFile } from '../../support/open-file.ts';
+import type { Leaf, LeafType } from '../parquet/leaf.ts';
+import type { FileLimits } from './plan.ts';
+import { cutSegments, joinSegments } from './segments.ts';
 
-/** Rows that wait in DuckDB until there are enough for pieces of a fair size. */
+/** Rows of one partition, which will lie side by side in one file. */
+export interface Piece {
+  partition: string;
+  rows: number;
+  bytes: number;
+  segments: { start: number; size: number }[];
+}
+
+/** Some rows of a chunk, by their rising numbers. */
+export interface Share {
+  partition: string;
+  rows: Int32Array;
+}
+
 export interface Spool {
-  readonly rows: number;
-  /** An estimate, before any compression. */
   readonly bytes: number;
-  /** Returns how many rows `sql` gave. If it fails, none is kept. */
-  add(sql: string): Promise<number>;
-  /**
-   * The rows in order: the columns as `c0`, `c1` and so on, the keys as `key0` and so on, why they are
-   * `unfit`, and their `place` from 0. By number, so that none of the user's names can hide one of these.
-   */
-  relation(): string;
-  clear(): Promise<void>;
+  /** Those of one partition are in order. */
+  readonly pieces: readonly Piece[];
+  add(chunk: { leaves: readonly Leaf[]; rows: number }, shares: readonly Share[], loan: Loan): void;
+  read(piece: Piece, types: readonly LeafType[], loan: Loan): Leaf[];
+  clear(): void;
 }
 
-const SAMPLE_ROWS = 2048;
-/** Adding to a table copies the rows twice, so only a small one is added to. */
-const SMALL_TABLE_ROWS = 16_384;
+/** A piece is in memory while it is written. */
+const LARGEST_PIECE_BYTES = 8 * 1024 * 1024;
 
-const tableName = (index: number): string => `__file_sink_rows_${index}`;
+/** `rowsIn` tells how many rows a partition's unfinished file has. */
+export function openSpool(path: string, limits: FileLimits, rowsIn: (partition: string) => number): Spool {
+  const pieceBytes = Math.min(limits.targetFileSize / 4, LARGEST_PIECE_BYTES);
+  const mostRows = limits.maxRecordsPerFile || Number.POSITIVE_INFINITY;
+  /** Each partition's latest piece, and how many more rows the file of that piece takes. */
+  const latest = new Map<string, { piece: Piece; room: number }>();
 
-export function openSpool(session: SqlSession, { columns, keys, unfit }: FilePlan): Spool {
-  const causes = unfit.map(({ when }, index) => `WHEN ${when} THEN ${index}`);
-  const stored = selectList([
-    ...columns.map(({ name }, index) => ({ sql: quoteName(name), name: `c${index}` })),
-    ...keys.map((sql, index) => ({ sql, name: `key${index}` })),
-    ...(causes.length > 0 ? [{ sql: `CASE ${causes.join(' ')} END`, name: 'unfit' }] : []),
-  ]);
-  /** How many rows each table has. */
-  let tables: number[] = [];
+  function pieceWithRoom(partition: string): { piece: Piece; room: number } {
+    const last = latest.get(partition);
+    if (last && last.room > 0 && last.piece.bytes < pieceBytes) return last;
+    const piece = { partition, rows: 0, bytes: 0, segments: [] };
+    const next = { piece, room: (last?.room ?? mostRows - rowsIn(partition)) || mostRows };
+    spool.pieces.push(piece);
+    latest.set(partition, next);
+    return next;
+  }
+
+  /** Until they are cut, rows count towards a piece's bytes at the chunk's mean. */
+  function* deal(shares: readonly Share[], meanBytes: number): Generator<{ piece: Piece; rows: Int32Array }> {
+    for (let { partition, rows: rest } of shares) {
+      while (rest.length > 0) {
+        const open = pieceWithRoom(partition);
+        const { piece } = open;
+        const rows = rest.subarray(0, Math.min(open.room, Math.ceil((pieceBytes - piece.bytes) / meanBytes)));
+        rest = rest.subarray(rows.length);
+        open.room -= rows.length;
+        piece.rows += rows.length;
+        piece.bytes += rows.length * meanBytes;
+        yield { piece, rows };
+      }
+    }
+  }
+
   const spool = {
-    rows: 0,
     bytes: 0,
-    async add(sql: string): Promise<number> {
-      const index = tables.length - ((tables.at(-1) ?? SMALL_TABLE_ROWS) < SMALL_TABLE_ROWS ? 1 : 0);
-      const [table, before] = [tableName(index), tables[index]];
-      const into = before === undefined ? `CREATE OR REPLACE TEMP TABLE ${table} AS` : `INSERT INTO ${table}`;
-      await session.run(`${into} SELECT ${stored} FROM (${sql})`);
-      const [{ rows, mean } = { rows: 0, mean: 0 }] = await session.all<{ rows: number; mean: number }>(`
-        SELECT (SELECT count(*)::DOUBLE FROM ${table}) AS rows, coalesce(avg(list_sum([${columns.map(sizeSql).join(', ')}])), 0) AS mean
-        FROM (FROM ${table} WHERE rowid >= ${before ?? 0} LIMIT ${SAMPLE_ROWS})`);
-      const added = rows - (before ?? 0);
-      tables[index] = rows;
-      spool.rows += added;
-      spool.bytes += added * mean;
-      return added;
+    pieces: [] as Piece[],
+    add(chunk, shares, loan) {
+      const size = chunk.leaves.reduce((sum, { definitions, values }) => sum + definitions.length + values.length, 0);
+      const meanBytes = Math.ceil(size / chunk.rows);
+      const dealt = [...deal(shares, meanBytes)];
+      const { bytes, ends } = cutSegments(
+        chunk,
+        dealt.map(({ rows }) => rows),
+        loan,
+      );
+      for (const [index, { piece, rows }] of dealt.entries()) {
+        const [start, end] = [ends[index - 1] ?? 0, ends[index] as number];
+        piece.segments.push({ start: spool.bytes + start, size: end - start });
+        piece.bytes += end - start - rows.length * meanBytes;
+      }
+      appendFileSync(path, bytes);
+      spool.bytes += bytes.length;
     },
-    relation(): string {
-      const before = (index: number): number => tables.slice(0, index).reduce((sum, rows) => sum + rows, 0);
-      const parts = tables.map((_, index) => `SELECT *, ${before(index)} + rowid AS place FROM ${tableName(index)}`);
-      return `(${parts.join(' UNION ALL ')})`;
+    read({ segments, bytes }, types, loan) {
+      let rest = loan.bytes(bytes);
+      const stored = withOpenFile(path, 'r', (file) =>
+        segments.map(({ start, size }) => {
+          const segment = readInto(rest.subarray(0, size), file, start);
+          rest = rest.subarray(size);
+          return segment;
+        }),
+      );
+      return joinSegments(stored, types, loan);
     },
-    async clear(): Promise<void> {
-      for (const index of tables.keys()) await session.run(`DROP TABLE ${tableName(index)}`);
-      [tables, spool.rows, spool.bytes] = [[], 0, 0];
+    clear() {
+      rmSync(path, { force: true });
+      latest.clear();
+      [spool.bytes, spool.pieces] = [0, []];
     },
-  };
+  } satisfies Spool;
   return spool;
-}
-
-function sizeSql({ type }: Column, index: number): string {
-  const varies = ['string', 'binary', 'array', 'map', 'struct'].includes(dataTypeOf(type).kind);
-  return varies ? `4 + coalesce(strlen(c${index}::VARCHAR), 0)` : '8';
 }

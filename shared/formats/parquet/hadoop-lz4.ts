@@ -2,7 +2,7 @@
 import { appendFile, type FileHandle, open, writeFile } from 'node:fs/promises';
 import { type Codec, loadCodec } from '../compression/index.ts';
 import { encodeFooter, MAGIC } from './footer.ts';
-import { fieldsOf, i32, i64, itemsOf, lengthOf, list, numberOf, struct, type ThriftValue } from './thrift.ts';
+import { bytesOf, fieldsOf, i32, i64, itemsOf, lengthOf, list, numberOf, struct, type ThriftValue } from './thrift.ts';
 
 // Field ids and values of parquet.thrift.
 const FILE = { rowGroups: 4 };
@@ -95,7 +95,7 @@ function* plainPages(chunk: Buffer, lz4: Codec): Generator<Buffer> {
     const values = chunk.subarray(start + levels, at);
     const plain = second[PAGE_V2.isCompressed]?.type === FALSE ? values : unframe(values, size - levels, lz4);
     if (levels + plain.length !== size) throw new Error('a page is not of its stated size');
-    const { bytes } = struct({ ...header, [PAGE.storedBytes]: i32(size), [PAGE.checksum]: undefined });
+    const bytes = bytesOf(struct({ ...header, [PAGE.storedBytes]: i32(size), [PAGE.checksum]: undefined }));
     yield Buffer.concat([bytes, chunk.subarray(start, start + levels), plain]);
   }
 }

@@ -1,7 +1,6 @@
 // What a Parquet file's footer says of its columns.
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import { MAGIC } from './footer.ts';
-import { fieldsOf, itemsOf, numberOf, type ThriftFields, type ThriftValue } from './thrift.ts';
+import { readFooter } from './footer.ts';
+import { fieldsOf, numberIn, structsIn, type ThriftFields, type ThriftValue } from './thrift.ts';
 
 // Field ids of parquet.thrift.
 const FILE = { schema: 2, rows: 3, rowGroups: 4 };
@@ -27,14 +26,9 @@ export interface FileStatistics {
   columns: { fieldId?: number; chunks: ChunkStatistics[] }[];
 }
 
-const numberIn = (fields: ThriftFields, id: number): number | undefined => fields[id] && numberOf(fields[id]);
-const structsIn = (fields: ThriftFields, id: number): ThriftFields[] =>
-  itemsOf(fields[id] as ThriftValue).map(fieldsOf);
-
 /** For a local file that Millrace has written. */
 export function readStatistics(path: string): FileStatistics {
-  const { bytes, footer } = readFooter(path);
-  const file = fieldsOf({ bytes: footer });
+  const { bytes, footer: file } = readFooter(path);
   const groups = structsIn(file, FILE.rowGroups).map((group) =>
     structsIn(group, COLUMNS).map((chunk) => fieldsOf(chunk[METADATA] as ThriftValue)),
   );
@@ -57,7 +51,7 @@ function statisticsOf(chunk: ThriftFields): ChunkStatistics {
   const statistics = encoded ? fieldsOf(encoded) : {};
   // A length comes first.
   const content = (value: ThriftValue | undefined): Buffer | undefined =>
-    value && Buffer.from(value.bytes.subarray(value.bytes.findIndex((byte) => byte < 0x80) + 1));
+    value && Buffer.from(value.bytes.slice(value.bytes.findIndex((byte) => byte < 0x80) + 1));
   return {
     bytes: numberIn(chunk, CHUNK.bytes) as number,
     values: numberIn(chunk, CHUNK.values) as number,
@@ -65,20 +59,4 @@ function statisticsOf(chunk: ThriftFields): ChunkStatistics {
     min: content(statistics[STATISTICS.min]),
     max: content(statistics[STATISTICS.max]),
   };
-}
-
-function readFooter(path: string): { bytes: number; footer: Buffer } {
-  const file = openSync(path, 'r');
-  try {
-    const bytes = fstatSync(file).size;
-    function before(end: number, length: number): Buffer {
-      const content = Buffer.alloc(length);
-      readSync(file, content, 0, length, end - length);
-      return content;
-    }
-    const sizeEnd = bytes - MAGIC.length;
-    return { bytes, footer: before(sizeEnd - 4, before(sizeEnd, 4).readUInt32LE()) };
-  } finally {
-    closeSync(file);
-  }
 }

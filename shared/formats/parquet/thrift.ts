@@ -3,7 +3,8 @@
 
 export interface ThriftValue {
   type: number;
-  bytes: Uint8Array;
+  /** What is made here is a plain array, since a footer has hundreds of values and a typed array is slow to make. */
+  bytes: Uint8Array | number[];
 }
 
 /** By field id. */
@@ -11,40 +12,55 @@ export type ThriftFields = Record<number, ThriftValue | undefined>;
 
 const [STOP, TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, STRUCT] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 12];
 const LONG_LIST = 15;
+/** Well past parquet.thrift's highest id. A later field would be one that no reader here knows. */
+const LAST_FIELD = 31;
 
-export function varint(value: number): number[] {
-  return value < 0x80 ? [value] : [(value % 0x80) | 0x80, ...varint(Math.floor(value / 0x80))];
+/** Adds to `bytes`, and returns them. */
+export function varint(value: number, bytes: number[] = []): number[] {
+  let rest = value;
+  for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) bytes.push((rest % 0x80) | 0x80);
+  bytes.push(rest | 0);
+  return bytes;
+}
+
+function append(bytes: number[], more: ThriftValue['bytes'], start = 0, end = more.length): number[] {
+  for (let at = start; at < end; at++) bytes.push(more[at] as number);
+  return bytes;
 }
 
 // Integers are zigzag coded, which for those that are not negative is a doubling.
-export const i32 = (value: number): ThriftValue => ({ type: I32, bytes: Buffer.from(varint(value * 2)) });
-export const i64 = (value: number): ThriftValue => ({ type: I64, bytes: Buffer.from(varint(value * 2)) });
-export const bool = (value: boolean): ThriftValue => ({ type: value ? TRUE : FALSE, bytes: Buffer.alloc(0) });
-
-export function text(value: string): ThriftValue {
-  const bytes = Buffer.from(value);
-  return { type: BINARY, bytes: Buffer.concat([Buffer.from(varint(bytes.length)), bytes]) };
-}
+export const i32 = (value: number): ThriftValue => ({ type: I32, bytes: varint(value * 2) });
+export const i64 = (value: number): ThriftValue => ({ type: I64, bytes: varint(value * 2) });
+export const bool = (value: boolean): ThriftValue => ({ type: value ? TRUE : FALSE, bytes: [] });
+export const binary = (value: Uint8Array): ThriftValue => ({
+  type: BINARY,
+  bytes: append(varint(value.length), value),
+});
+export const text = (value: string): ThriftValue => binary(Buffer.from(value));
 
 /** Of items of one type. */
 export function list(items: readonly ThriftValue[]): ThriftValue {
   const type = items[0]?.type ?? STRUCT;
-  const header = items.length < LONG_LIST ? [(items.length << 4) | type] : [0xf0 | type, ...varint(items.length)];
-  return { type: LIST, bytes: Buffer.concat([Buffer.from(header), ...items.map(({ bytes }) => bytes)]) };
+  const bytes = items.length < LONG_LIST ? [(items.length << 4) | type] : varint(items.length, [0xf0 | type]);
+  for (const item of items) append(bytes, item.bytes);
+  return { type: LIST, bytes };
 }
 
 export function struct(fields: ThriftFields): ThriftValue {
-  const parts: Uint8Array[] = [];
-  let previous = 0;
-  for (const key in fields) {
-    const [id, value] = [Number(key), fields[key]];
+  const bytes: number[] = [];
+  for (let id = 1, previous = 0; id <= LAST_FIELD; id++) {
+    const value = fields[id];
     if (!value) continue;
-    const header = id - previous <= 15 ? [((id - previous) << 4) | value.type] : [value.type, ...varint(id * 2)];
-    parts.push(Uint8Array.from(header), value.bytes);
+    if (id - previous <= 15) bytes.push(((id - previous) << 4) | value.type);
+    else append(bytes, varint(id * 2, [value.type]));
+    append(bytes, value.bytes);
     previous = id;
   }
-  return { type: STRUCT, bytes: Buffer.concat([...parts, Uint8Array.of(STOP)]) };
+  bytes.push(STOP);
+  return { type: STRUCT, bytes };
 }
+
+export const bytesOf = ({ bytes }: ThriftValue): Buffer => Buffer.from(bytes);
 
 /** Some whole numbers of a struct, by field id. For a struct or a list of structs, it names those inside. */
 export type FieldTree = { [id: number]: true | FieldTree | undefined };
@@ -54,9 +70,6 @@ export function shiftNumbers({ type, bytes }: ThriftValue, tree: FieldTree, dist
   const cursor = { bytes, at: 0 };
   const shifted: number[] = [];
   let copied = 0;
-  function copyUpTo(end: number): void {
-    for (; copied < end; copied++) shifted.push(bytes[copied] as number);
-  }
   function visit(wanted: FieldTree): void {
     for (let id = 0, header = readByte(cursor); header !== STOP; header = readByte(cursor)) {
       id = idAfter(id, header, cursor);
@@ -65,24 +78,29 @@ export function shiftNumbers({ type, bytes }: ThriftValue, tree: FieldTree, dist
       else if (inner !== true) {
         for (let left = (header & 15) === LIST ? countIn(readByte(cursor), cursor) : 1; left > 0; left--) visit(inner);
       } else {
-        copyUpTo(cursor.at);
+        append(shifted, bytes, copied, cursor.at);
         const doubled = readVarint(cursor);
-        shifted.push(...varint(doubled && doubled + 2 * distance));
+        varint(doubled && doubled + 2 * distance, shifted);
         copied = cursor.at;
       }
     }
   }
   visit(tree);
-  copyUpTo(bytes.length);
-  return { type, bytes: Uint8Array.from(shifted) };
+  // It is kept until its file ends, so it takes the smaller form.
+  return { type, bytes: Buffer.from(append(shifted, bytes, copied)) };
 }
 
 interface Cursor {
-  bytes: Uint8Array;
+  bytes: ThriftValue['bytes'];
   at: number;
 }
 
 export const numberOf = ({ bytes }: ThriftValue): number => readVarint({ bytes, at: 0 }) / 2;
+
+export const numberIn = (fields: ThriftFields, id: number): number | undefined => fields[id] && numberOf(fields[id]);
+
+export const structsIn = (fields: ThriftFields, id: number): ThriftFields[] =>
+  itemsOf(fields[id] as ThriftValue).map(fieldsOf);
 
 export function itemsOf({ bytes }: ThriftValue): ThriftValue[] {
   const items: ThriftValue[] = [];
@@ -102,6 +120,9 @@ export function lengthOf(bytes: Uint8Array): number {
   passFields(cursor);
   return cursor.at;
 }
+
+const passed = ({ bytes, at }: Cursor, start: number): ThriftValue['bytes'] =>
+  Array.isArray(bytes) ? bytes.slice(start, at) : bytes.subarray(start, at);
 
 function readByte(cursor: Cursor): number {
   const byte = cursor.bytes[cursor.at++];
@@ -126,7 +147,7 @@ function passItems(cursor: Cursor, items?: ThriftValue[]): void {
   const type = Math.max(header & 15, BYTE);
   for (let left = countIn(header, cursor); left > 0; left--) {
     const start = passValue(cursor, type);
-    items?.push({ type, bytes: cursor.bytes.subarray(start, cursor.at) });
+    items?.push({ type, bytes: passed(cursor, start) });
   }
 }
 
@@ -134,7 +155,7 @@ function passFields(cursor: Cursor, fields?: ThriftFields): void {
   for (let id = 0, header = readByte(cursor); header !== STOP; header = readByte(cursor)) {
     id = idAfter(id, header, cursor);
     const start = passValue(cursor, header & 15);
-    if (fields) fields[id] = { type: header & 15, bytes: cursor.bytes.subarray(start, cursor.at) };
+    if (fields) fields[id] = { type: header & 15, bytes: passed(cursor, start) };
   }
 }
 

@@ -1,6 +1,7 @@
 import { dataTypeOf, sqlTypeOf } from '../../sql/duckdb-types.ts';
 import { quoteName, quoteText } from '../../sql/quote.ts';
 import type { Column, SqlSession } from '../../sql/sql-session.ts';
+import type { PageCompression } from '../parquet/page-codecs.ts';
 
 export interface OutputFormat {
   /** How a file's name ends, as in `.snappy.parquet`. */
@@ -17,6 +18,8 @@ export interface Layout {
   unfit?: { when: string; cause: string };
   /** The options of the COPY that writes pieces of about this many rows. */
   settings(rows: number): string[];
+  /** Where pieces are Parquet: what `settings` says of their pages. Millrace then writes some pieces itself. */
+  pages?: { compression: PageCompression; dictionaryEntries(rows: number): number };
   /** Starts a file, whose bytes go to `write` in order. */
   join(write: (bytes: Uint8Array) => void, session: SqlSession): Joiner;
 }

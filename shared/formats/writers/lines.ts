@@ -45,9 +45,10 @@ export function textOutput(options: LineOptions): OutputFormat {
     layout(columns) {
       const [column, ...others] = columns;
       if (column && others.length === 0 && dataTypeOf(column.type).kind === 'string') {
-        const when = `regexp_matches(coalesce(CAST(${quoteName(column.name)} AS VARCHAR), ''), '[\\r\\n]')`;
+        const line = `CAST(${quoteName(column.name)} AS VARCHAR)`;
+        const when = `regexp_matches(coalesce(${line}, ''), '[\\r\\n]')`;
         const cause = `${column.name} holds a line end, so it would be read back as several rows. Replace that in sql, or use the csv or json sink.`;
-        return { ...lineLayout(quoteName(column.name), options), unfit: { when, cause } };
+        return { ...lineLayout(line, options), unfit: { when, cause } };
       }
       const found = columns.map(({ name, type }) => `${name} ${type}`).join(', ');
       throw new PipelineError(

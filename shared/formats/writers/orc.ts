@@ -13,6 +13,7 @@ import { dataTypeOf } from '../../sql/duckdb-types.ts';
 import { scanParquet } from '../../sql/quote.ts';
 import type { Column } from '../../sql/sql-session.ts';
 import { createOrcWriter, type OrcSchema, type OrcType, type OrcValue, SPARK_TIMESTAMP_NTZ } from '../orc/index.ts';
+import { PLAIN_SETTINGS } from '../parquet/plain-file.ts';
 import { inSparkTypes, isUncompressed, type OutputFormat } from './format.ts';
 import type { OrcSinkOptions } from './options.ts';
 
@@ -88,7 +89,8 @@ export function orcOutput(options: OrcSinkOptions): OutputFormat {
           return { name, sql: isDeep(type) ? pack(sql, type) : sql };
         }),
         // A piece is read once, and at once.
-        settings: () => ['FORMAT parquet', 'COMPRESSION uncompressed', 'DICTIONARY_SIZE_LIMIT 0'],
+        settings: () => PLAIN_SETTINGS,
+        pages: { compression: 'uncompressed', dictionaryEntries: () => 0 },
         join(write, session) {
           const writer = createOrcWriter({ schema, compression, write });
           return {

@@ -1,5 +1,6 @@
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import { borrowBytes, returnBytes } from '../../support/byte-pool.ts';
+import { fstatSync } from 'node:fs';
+import { withLoan } from '../../support/byte-pool.ts';
+import { readInto, withOpenFile } from '../../support/open-file.ts';
 import { concatenateParquet } from '../parquet/concatenate.ts';
 import { inSparkTypes, isUncompressed, type OutputFormat } from './format.ts';
 import type { ParquetSinkOptions } from './options.ts';
@@ -11,10 +12,10 @@ const INFIXES = { snappy: '.snappy', zstd: '.zstd', gzip: '.gz', lz4_raw: '.lz4r
 const DICTIONARY_ENTRIES = 2048;
 
 export function parquetOutput(options: ParquetSinkOptions): OutputFormat {
-  const { compression } = options;
+  const compression = isUncompressed(options.compression) ? 'uncompressed' : options.compression;
   const settings = [
     'FORMAT parquet',
-    `COMPRESSION ${isUncompressed(compression) ? 'uncompressed' : compression}`,
+    `COMPRESSION ${compression}`,
     // Spark writes none by default either.
     'WRITE_BLOOM_FILTER false',
   ];
@@ -25,33 +26,20 @@ export function parquetOutput(options: ParquetSinkOptions): OutputFormat {
     layout: (columns) => ({
       values: inSparkTypes(columns),
       settings: (rows) => [...settings, `DICTIONARY_SIZE_LIMIT ${dictionaryEntries(rows)}`],
+      pages: { compression, dictionaryEntries },
       join(write) {
-        const file = concatenateParquet();
+        const joined = concatenateParquet();
         return {
           async add(piece) {
-            const bytes = readIntoBorrowed(piece);
-            write(file.add(bytes));
-            returnBytes(bytes);
+            withLoan((loan) => {
+              write(
+                joined.add(withOpenFile(piece, 'r', (file) => readInto(loan.bytes(fstatSync(file).size), file, 0))),
+              );
+            });
           },
-          end: async () => write(file.end()),
+          end: async () => write(joined.end()),
         };
       },
     }),
   };
-}
-
-/** A new buffer for each piece would stay until the next full collection. */
-function readIntoBorrowed(path: string): Buffer {
-  const file = openSync(path, 'r');
-  try {
-    const bytes = borrowBytes(fstatSync(file).size);
-    for (let at = 0; at < bytes.length; ) {
-      const count = readSync(file, bytes, at, bytes.length - at, at);
-      if (count === 0) throw new Error(`${path} was cut short while it was read.`);
-      at += count;
-    }
-    return bytes;
-  } finally {
-    closeSync(file);
-  }
 }

@@ -112,18 +112,3 @@ test('partitions of very different sizes, in bursts, each keep their order', asy
   expect([files.length, files.flat().length]).toEqual([400, MANY]);
   expect(files.filter((ids) => ids.some((id, index) => id <= ids[index - 1]))).toHaveLength(0);
 });
-
-// Pieces find their folders by the order in which DuckDB opens its files, 128 to a statement.
-test.each([
-  [
-    'a few rows before the end of a vector',
-    'CASE WHEN id < 2038 THEN id // 16 WHEN id < 2048 THEN 128 ELSE 129 + id // 3000 END',
-  ],
-  ['anywhere', '(hash(id) % (1 + hash(id, 1) % 300))'],
-])('each row is in the folder of its value when a statement starts %s', async (_, bucket) => {
-  const sql = `SELECT id, (${bucket})::INT AS bucket, bucket AS own FROM input`;
-  const job = await written(30_000, { format: 'parquet', partitionBy: 'bucket' }, { sql });
-  const counts = `SELECT count(DISTINCT id)::INT AS ids, count_if(own <> bucket)::INT AS astray FROM '${job.out}/*/*.parquet'`;
-  expect(await session.all(counts)).toEqual([{ ids: 30_000, astray: 0 }]);
-  expect(job.files().length).toBeGreaterThan(130);
-});

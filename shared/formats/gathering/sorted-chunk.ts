@@ -1,0 +1,94 @@
+// Has DuckDB write a chunk's rows beside their keys, and works out where each belongs.
+import { rmSync } from 'node:fs';
+import { rowAsJson } from '../../sql/row-json.ts';
+import type { SqlSession } from '../../sql/sql-session.ts';
+import type { LeafType } from '../parquet/leaf.ts';
+import { openPlainFile, type RowGroup, withoutLastColumns } from '../parquet/plain-file.ts';
+import type { ThriftFields } from '../parquet/thrift.ts';
+import { copyTo, selectList } from '../writers/format.ts';
+import type { Carrier } from './carrier.ts';
+import { groupRows } from './group-rows.ts';
+import type { FilePlan } from './plan.ts';
+import type { Refusal } from './refusals.ts';
+import type { Share } from './spool.ts';
+
+export interface SortedChunk {
+  rows: number;
+  /** These two leave the keys out. */
+  footer: ThriftFields;
+  types: LeafType[];
+  /** One at a time is in memory. */
+  parts: { rowGroup: RowGroup; shares: Share[]; refusals(): Refusal[] }[];
+}
+
+/** Undefined if `sql` has no rows. The result is valid until the next call. */
+export type ChunkSorter = (sql: string, carrier: Carrier) => Promise<SortedChunk | undefined>;
+
+interface Refused {
+  cause: string;
+  rows: Int32Array;
+  /** SQL that holds for these rows, and perhaps for others. */
+  when: string;
+}
+
+export function openSorter(plan: FilePlan, session: SqlSession, path: string): ChunkSorter {
+  const faults = plan.unfit.map(({ when }, index) => `WHEN ${when} THEN '${index}'`);
+  const keys = plan.keys.map((key) => `CAST(${key} AS VARCHAR)`);
+  if (faults.length > 0) keys.push(`CASE ${faults.join(' ')} END`);
+  /** A refusal holds its row as JSON. That is slow to make, so it is made only under conditions that have refused a row. */
+  const quotedWhen = new Set<string>();
+
+  function place(rowGroup: RowGroup, firstKey: number): { rowGroup: RowGroup; shares: Share[]; refused: Refused[] } {
+    const [shares, refused]: [Share[], Refused[]] = [[], []];
+    const leaves = keys.map((_, index) => firstKey + index);
+    for (const { values, rows } of groupRows(rowGroup, leaves)) {
+      const fault = plan.unfit[Number(values[plan.keys.length] ?? -1)];
+      const found = fault ?? plan.place(values.slice(0, plan.keys.length));
+      if ('cause' in found) refused.push({ cause: found.cause, rows, when: fault?.when ?? 'true' });
+      else shares.push({ partition: found.folder, rows });
+    }
+    return { rowGroup, shares, refused };
+  }
+
+  return async function sort(sql, carrier) {
+    const conditions = [...quotedWhen].map((when) => `(${when})`).join(' OR ');
+    const added = conditions
+      ? [...keys, `CASE WHEN ${conditions} THEN ${rowAsJson(plan.columns, plan.timeZone)} END`]
+      : keys;
+    const list = selectList([
+      ...carrier.values,
+      ...added.map((sql, index) => ({ sql, name: `millrace key ${index}` })),
+    ]);
+    // ext4 flushes a file that takes the place of another.
+    rmSync(path, { force: true });
+    const rows = await copyTo(session, `SELECT ${list} FROM (${sql})`, path, carrier.settings);
+    if (rows === 0) return undefined;
+
+    const { footer, types, rowGroups } = openPlainFile(path);
+    const firstKey = types.length - added.length;
+    const placed = rowGroups.map((rowGroup) => place(rowGroup, firstKey));
+    const known = quotedWhen.size;
+    for (const { refused } of placed) for (const { when } of refused) quotedWhen.add(when);
+    if (quotedWhen.size > known) return sort(sql, carrier);
+    return {
+      rows,
+      footer: withoutLastColumns(footer, added.length),
+      types: types.slice(0, firstKey),
+      parts: placed.map(({ rowGroup, shares, refused }) => ({
+        rowGroup,
+        shares,
+        refusals: () => (refused.length > 0 ? quote(refused, rowGroup, types.length - 1) : []),
+      })),
+    };
+  };
+}
+
+function quote(refused: readonly Refused[], rowGroup: RowGroup, jsonLeaf: number): Refusal[] {
+  const jsonOf = new Map<number, string>();
+  for (const {
+    values: [json],
+    rows,
+  } of groupRows(rowGroup, [jsonLeaf]))
+    if (json) for (const row of rows) jsonOf.set(row, json);
+  return refused.flatMap(({ cause, rows }) => Array.from(rows, (row) => ({ json: jsonOf.get(row) as string, cause })));
+}
