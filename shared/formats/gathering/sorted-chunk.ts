@@ -31,6 +31,9 @@ interface Refused {
   when: string;
 }
 
+/** A row group is in memory twice over while it is spooled. */
+const ROWS_AT_ONCE = 32_768;
+
 export function openSorter(plan: FilePlan, session: SqlSession, path: string): ChunkSorter {
   const faults = plan.unfit.map(({ when }, index) => `WHEN ${when} THEN '${index}'`);
   const keys = plan.keys.map((key) => `CAST(${key} AS VARCHAR)`);
@@ -61,7 +64,10 @@ export function openSorter(plan: FilePlan, session: SqlSession, path: string): C
     ]);
     // ext4 flushes a file that takes the place of another.
     rmSync(path, { force: true });
-    const rows = await copyTo(session, `SELECT ${list} FROM (${sql})`, path, carrier.settings);
+    const rows = await copyTo(session, `SELECT ${list} FROM (${sql})`, path, [
+      ...carrier.settings,
+      `ROW_GROUP_SIZE ${ROWS_AT_ONCE}`,
+    ]);
     if (rows === 0) return undefined;
 
     const { footer, types, rowGroups } = openPlainFile(path);
