@@ -25,6 +25,19 @@ const lazyLocales: Plugin = {
   },
 };
 
+/** To import one of these, Node first scans its 30 kB of loader for the names that it exports, in each thread. */
+const requiredNatives: Plugin = {
+  name: 'required-natives',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^(@node-rs\/crc32|lz4-napi|snappy)$/ }, ({ path, namespace }) =>
+      namespace === 'required' ? { path, external: true } : { path, namespace: 'required' },
+    );
+    bundler.onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({
+      contents: `module.exports = require(${JSON.stringify(path)});`,
+    }));
+  },
+};
+
 /** With all that they import, these are what every run loads. */
 const CORE = [
   'cli/target/target.ts',
@@ -73,7 +86,7 @@ const { outputFiles } = await build({
   // Bundling makes variables of constants. This puts their values into the decoders' loops again.
   minifySyntax: true,
   external: Object.keys(dependencies).filter((name) => !INLINED.includes(name)),
-  plugins: [lazyLocales, wholeCore],
+  plugins: [lazyLocales, requiredNatives, wholeCore],
   write: false,
   logLevel: 'warning',
 });
