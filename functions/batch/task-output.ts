@@ -81,6 +81,7 @@ function openTaskOutput({ onBadRecord }: Pipeline, staging: Staging, folder: str
       for (const { folder: filled, rows, sink } of folders) {
         counts.output += rows;
         if (sink) addSinkCounts(sinks, sink.name, { output: rows });
+        if (filled === undefined) continue;
         await staging.addFolder(filled, sink && givenName(sink));
         rmSync(filled, { recursive: true });
       }

@@ -8,7 +8,7 @@ import type { Column, SqlSession } from '../../shared/sql/sql-session.ts';
 import { type BlobStore, requireLocalPath } from '../../shared/storage/blobs.ts';
 import { inParallel } from '../../shared/support/in-parallel.ts';
 import { once } from '../../shared/support/once.ts';
-import { withScratch } from '../../shared/support/scratch.ts';
+import { scratchPath, withScratch } from '../../shared/support/scratch.ts';
 
 export type Refusals = Parameters<SealedTask['reject']>[0];
 
@@ -28,15 +28,18 @@ export interface Delivery {
 
 /** Hands a batch's sealed output to one sink. */
 export function deliver(delivery: Delivery): Promise<void> {
-  return withScratch(async (folder) => {
-    const { sink, batchId, results, signal } = delivery;
+  const { sink, batchId, results, blobs, signal } = delivery;
+  async function write(folder: string): Promise<void> {
     const tasks = results.map((result, index) => sealedTask(delivery, result, index, folder));
     await inParallel(tasks, Math.max(1, sink.writesAtOnce ?? 1), async (task) => {
       signal.throwIfAborted();
       await sink.write?.(task);
     });
     await sink.commit?.({ batchId, tasks, rowCount: tasks.reduce((total, { rowCount }) => total + rowCount, 0) });
-  });
+  }
+  // The folder is for downloads. To make and remove one is a fiftieth of a small batch's time.
+  const isLocal = results.every(({ files }) => files.every(({ key }) => blobs.locate(key).kind === 'file'));
+  return isLocal ? write(scratchPath()) : withScratch(write);
 }
 
 function sealedTask(

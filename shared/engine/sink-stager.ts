@@ -1,6 +1,6 @@
 // One sink's part of a task: its own SQL over the output, and its own staged files.
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { type DeadLetter, outputLetter } from '../formats/records/dead-letter.ts';
 import { ROW_COLUMN } from '../formats/records/input-chunk.ts';
@@ -21,8 +21,8 @@ export interface SinkOutput {
 }
 
 export interface Staged {
-  /** Folders that have been filled, in order. One with no sink holds partial results for the merge. */
-  folders: { folder: string; rows: number; sink?: SinkConfig }[];
+  /** In order. Rows that a sink holds back have no folder yet. One with no sink holds partial results for the merge. */
+  folders: { folder?: string; rows: number; sink?: SinkConfig }[];
   rejected: DeadLetter[];
 }
 
@@ -62,9 +62,12 @@ export function openSinkStager(output: SinkOutput, sink: Sink, place: StagingPla
   const { config, columns, query } = output;
   const { session, ownSession, timeZone, outputColumns, prefix } = place;
   let made = 0;
+  /** One that the sink has left empty. */
+  let unused: string | undefined;
   function newFolder(): string {
-    const folder = `${prefix}-${made++}`;
-    mkdirSync(folder);
+    const folder = unused ?? `${prefix}-${made++}`;
+    if (!unused) mkdirSync(folder);
+    unused = undefined;
     return folder;
   }
   function stageAsParquet({ sql, folder }: OutputChunk): Promise<number> {
@@ -77,8 +80,9 @@ export function openSinkStager(output: SinkOutput, sink: Sink, place: StagingPla
   async function addOwn(staged: Staged, sql: string, isWholeBatch?: boolean): Promise<void> {
     const folder = newFolder();
     const rows = await stageChunk({ sql, session: ownSession, folder, isWholeBatch });
-    if (rows > 0) staged.folders.push({ folder, rows, sink: config });
-    else rmSync(folder, { recursive: true });
+    if (readdirSync(folder).length === 0) unused = folder;
+    if (rows > 0) staged.folders.push({ folder: unused ? undefined : folder, rows, sink: config });
+    else if (!unused) rmSync(folder, { recursive: true });
   }
 
   async function addOutput(staged: Staged, table: string, isWholeBatch?: boolean): Promise<void> {

@@ -95,7 +95,10 @@ export async function startProcess({ name, world, random, scenario, database, no
   const document = { ...scenario.pipeline, plugins: [connectorsOf(world, act, scenario)] };
   process.runtime = createRuntime({
     declaration: await declarePipeline({ document, folder: '.', builtIns: [], loadPlugin: async () => undefined }),
-    stores: { log: faulty('log'), blobs: { ...faulty('blobs'), locate: (path) => ({ kind: 'file', path }) } },
+    stores: {
+      log: faulty('log'),
+      blobs: { ...faulty('blobs'), locate: (key) => ({ kind: 's3', bucket: 'memory', key }) },
+    },
     clock: {
       now: () => world.now + skew,
       // A short sleep is a poll, and passes at once. A long one is a time limit, which nothing here reaches.
