@@ -2,6 +2,7 @@
 // partitions is at once a piece of a file. Other rows go through a spool.
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import type { SqlSession } from '../../sql/sql-session.ts';
 import { withLoan } from '../../support/byte-pool.ts';
 import { copyTo, selectList } from '../writers/format.ts';
@@ -53,6 +54,7 @@ export function gatherFiles(plan: FilePlan, session: SqlSession, scratch: string
     if (!chunk) return 0;
     const { footer, types, parts } = chunk;
     spooled ??= { carrier, footer, types };
+    if (!isDeepStrictEqual(types, spooled.types)) throw new Error('The chunks of one task differ in their types.');
     for (const { rowGroup, shares, refusals } of parts) {
       stageRefusals(folder, refusals());
       withLoan((loan) => {

@@ -176,3 +176,22 @@ test('a plug-in’s layout gets types that Parquet would change, as they were', 
   const files = await gather(session, [sql], { keys: ["'all'"], layout });
   expect(readFileSync(files['is all'][0], 'utf8')).toBe(readFileSync(direct, 'utf8'));
 });
+
+test('a row is refused even if Parquet could not hold its value', async () => {
+  const sql = "SELECT id, MAP {if(id = 1, 'x', id::TEXT): 0} AS counts FROM range(3) ids(id)";
+  const files = await gather(session, [sql], {
+    layout: (columns) => ({
+      ...parquetLayout(columns),
+      values: [{ sql: 'TRY_CAST(counts AS MAP(INT, INT))', name: 'counts' }],
+    }),
+    unfit: [{ when: 'TRY_CAST(map_keys(counts)[1] AS INT) IS NULL', cause: 'no number' }],
+  });
+  expect(files.refusals.flatMap(readRefusals)).toEqual([{ json: '{"id":1,"counts":{"x":0}}', cause: 'no number' }]);
+  expect(await asText(`FROM ${scanParquet(files[''])}`)).toEqual(["{'counts': {0=0}}", "{'counts': {2=0}}"]);
+});
+
+test('chunks of different types are never joined', async () => {
+  const layout = (columns) => ({ ...parquetLayout(columns), values: [{ sql: 'v', name: 'v' }] });
+  const chunks = ['SELECT 1::BIGINT AS v', 'SELECT 1::DOUBLE AS v'];
+  await expect(gather(session, chunks, { keys: ['0'], layout })).rejects.toThrow(/differ in their types/);
+});
