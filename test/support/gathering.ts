@@ -66,3 +66,24 @@ export async function gather(session, chunks, plan, { isWholeBatch = false } = {
   }
   return files;
 }
+
+/** One partition's file of every kind of column in each codec, and a file of the same rows that DuckDB wrote. */
+export async function partitionInCodecs(session, codecs) {
+  const scalars = Object.entries(SCALARS).map(
+    ([name, sql]) => `if(hash(h, '${name}') % 9 = 0, NULL, ${sql}) AS "${name}"`,
+  );
+  const nested = "if(h % 5 = 0, NULL, [{a: nullif(n, 1), b: MAP {'k': n = 2}} FOR n IN range((h % 4)::INT)]) AS nested";
+  const rows = `SELECT id, ${scalars}, ${nested} FROM (SELECT id, hash(id) AS h FROM range(6000) ids(id))`;
+  const expected = `${tempFolder()}/expected`;
+  // DuckDB's dictionary has one entry for both zeros.
+  await session.run(
+    `COPY (FROM (${rows}) WHERE id % 2 = 1) TO '${expected}' (FORMAT parquet, DICTIONARY_SIZE_LIMIT 0)`,
+  );
+  const chunks = [`FROM (${rows}) WHERE id < 1000`, `FROM (${rows}) WHERE id >= 1000`];
+  const paths = [];
+  for (const compression of codecs) {
+    const layout = (columns) => parquetLayout(columns, { compression });
+    paths.push(...(await gather(session, chunks, { keys: ['id % 2'], layout }))['is 1']);
+  }
+  return { expected, paths };
+}

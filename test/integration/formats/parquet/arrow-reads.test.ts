@@ -1,8 +1,7 @@
 import { afterAll, expect, test } from 'vitest';
 import { openDatabase } from '../../../../shared/sql/database.ts';
-import { gather, parquetLayout, SCALARS } from '../../../support/gathering.ts';
+import { partitionInCodecs } from '../../../support/gathering.ts';
 import { runPython } from '../../../support/python.ts';
-import { tempFolder } from '../../../support/temp-folder.ts';
 
 const database = await openDatabase();
 const session = await database.session('UTC');
@@ -33,22 +32,7 @@ for path in sys.argv[2:]:
 print(json.dumps(found))`;
 
 test('pyarrow reads a partition’s file in each codec, and agrees with its statistics', async () => {
-  const scalars = Object.entries(SCALARS).map(
-    ([name, sql]) => `if(hash(h, '${name}') % 9 = 0, NULL, ${sql}) AS "${name}"`,
-  );
-  const nested = "if(h % 5 = 0, NULL, [{a: nullif(n, 1), b: MAP {'k': n = 2}} FOR n IN range((h % 4)::INT)]) AS nested";
-  const rows = `SELECT id, ${scalars}, ${nested} FROM (SELECT id, hash(id) AS h FROM range(6000) ids(id))`;
-  const expected = `${tempFolder()}/expected`;
-  // DuckDB's dictionary has one entry for both zeros.
-  await session.run(
-    `COPY (FROM (${rows}) WHERE id % 2 = 1) TO '${expected}' (FORMAT parquet, DICTIONARY_SIZE_LIMIT 0)`,
-  );
-  const paths = [];
-  for (const compression of ['snappy', 'zstd', 'gzip', 'lz4_raw', 'brotli', 'none']) {
-    const chunks = [`FROM (${rows}) WHERE id < 1000`, `FROM (${rows}) WHERE id >= 1000`];
-    const layout = (columns) => parquetLayout(columns, { compression });
-    paths.push(...(await gather(session, chunks, { keys: ['id % 2'], layout }))['is 1']);
-  }
+  const { expected, paths } = await partitionInCodecs(session, ['snappy', 'zstd', 'gzip', 'lz4_raw', 'brotli', 'none']);
   const found = JSON.parse(await runPython(COMPARE, [expected, ...paths]));
   expect(Object.keys(found)).toEqual(['SNAPPY', 'ZSTD', 'GZIP', 'LZ4', 'BROTLI', 'UNCOMPRESSED']);
   for (const result of Object.values(found)) {
