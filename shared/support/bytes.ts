@@ -11,3 +11,12 @@ export function bufferOf(bytes: Uint8Array): Buffer {
 export function joinBytes(parts: readonly Buffer[]): Buffer {
   return parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
 }
+
+/**
+ * Whether the memory is its first `size` bytes over and over. It is compared with itself, moved on by that many: the
+ * engine does so many times faster than a loop.
+ */
+export function repeats({ buffer, byteOffset, byteLength }: ArrayBufferView, size: number): boolean {
+  const bytes = Buffer.from(buffer, byteOffset, byteLength);
+  return size <= byteLength && bytes.compare(bytes, size, byteLength, 0, byteLength - size) === 0;
+}

@@ -1,5 +1,6 @@
-import { closeSync, fsyncSync, mkdirSync, openSync } from 'node:fs';
+import { closeSync, fsync, fsyncSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { promisify } from 'node:util';
 
 /** Makes the names in a folder survive a power loss. */
 export function syncFolder(folder: string): void {
@@ -18,4 +19,12 @@ export function makeFolder(folder: string): void {
   const first = mkdirSync(folder, { recursive: true });
   if (first === undefined) return;
   for (let made = folder; made.length >= first.length; made = dirname(made)) syncFolder(dirname(made));
+}
+
+const flush = promisify(fsync);
+
+/** Flushes a file or a folder. Only that goes to the thread pool, since a trip there costs more than to open a file. */
+export async function syncPath(path: string, flags: 'r' | 'r+' = 'r'): Promise<void> {
+  const descriptor = openSync(path, flags);
+  await flush(descriptor).finally(() => closeSync(descriptor));
 }

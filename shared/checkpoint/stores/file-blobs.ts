@@ -1,13 +1,13 @@
 import { existsSync, readdirSync, renameSync, rmdirSync, rmSync, unlinkSync } from 'node:fs';
-import { copyFile, open, readFile, rm, writeFile } from 'node:fs/promises';
+import { copyFile, readFile, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { BlobStore } from '../../storage/blobs.ts';
-import { makeFolder, syncFolder } from '../../support/durable.ts';
+import { makeFolder, syncFolder, syncPath } from '../../support/durable.ts';
 import { codeOf } from '../../support/errors.ts';
 import { inFolder, unlessMissing, withDraft } from './folder.ts';
 
-const MOVE_ATTEMPTS = 5;
+const MOVE_ATTEMPTS = 6;
 
 export function openFileBlobs(root: string): BlobStore {
   const base = join(root, 'blobs');
@@ -19,16 +19,15 @@ export function openFileBlobs(root: string): BlobStore {
   }
 
   async function moveIn(from: string, key: string): Promise<void> {
-    const file = await open(from, 'r+');
-    await file.sync().finally(() => file.close());
+    await syncPath(from, 'r+');
     const to = pathOf(key);
     for (let attempt = 1; ; attempt++) {
       try {
-        makeFolder(dirname(to));
+        if (attempt > 1) makeFolder(dirname(to));
         renameSync(from, to);
         break;
       } catch (error) {
-        // A purge may remove the folder while it is still empty.
+        // The folder is new, or a purge has removed it while it was still empty.
         if (codeOf(error) !== 'ENOENT' || attempt === MOVE_ATTEMPTS) throw error;
       }
     }

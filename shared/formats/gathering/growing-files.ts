@@ -1,4 +1,4 @@
-import { appendFileSync, mkdirSync, renameSync, unlinkSync } from 'node:fs';
+import { appendFileSync, mkdirSync, renameSync, statSync, unlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import type { SqlSession } from '../../sql/sql-session.ts';
 import type { Joiner, Layout } from '../writers/format.ts';
@@ -17,6 +17,8 @@ interface GrowingFile {
   rows: number;
   bytes: number;
   joiner: Joiner;
+  /** Where its first piece waits, until there is a second. */
+  lone?: string;
 }
 
 /** They lie in `scratch` meanwhile, and hold no file handle. */
@@ -41,14 +43,27 @@ export function growFiles(
     return file;
   }
 
+  async function addPiece(file: GrowingFile, path: string): Promise<void> {
+    if (file.rows === 0 && file.joiner.keepsLonePiece) {
+      [file.lone, file.bytes] = [`${pathOf(file.number)}-first`, statSync(path).size];
+      return renameSync(path, file.lone);
+    }
+    const pieces = file.lone ? [file.lone, path] : [path];
+    if (file.lone) [file.lone, file.bytes] = [undefined, 0];
+    for (const piece of pieces) {
+      await file.joiner.add(piece);
+      unlinkSync(piece);
+    }
+  }
+
   async function finish(partition: string, folder: string): Promise<void> {
     const file = growing.get(partition);
     if (!file) return;
     growing.delete(partition);
-    await file.joiner.end?.();
+    if (!file.lone) await file.joiner.end?.();
     mkdirSync(join(folder, partition), { recursive: true });
     // Staged files are taken in the order of their names.
-    renameSync(pathOf(file.number), join(folder, partition, String(file.number).padStart(10, '0')));
+    renameSync(file.lone ?? pathOf(file.number), join(folder, partition, String(file.number).padStart(10, '0')));
   }
 
   const rowsIn = (partition: string): number => growing.get(partition)?.rows ?? 0;
@@ -57,8 +72,7 @@ export function growFiles(
     async add(partition, { path, rows }, folder) {
       if (rowsIn(partition) + rows > mostRows) await finish(partition, folder);
       const file = growing.get(partition) ?? start(partition);
-      await file.joiner.add(path);
-      unlinkSync(path);
+      await addPiece(file, path);
       file.rows += rows;
       if (file.bytes >= targetFileSize) await finish(partition, folder);
     },

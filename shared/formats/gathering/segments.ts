@@ -1,8 +1,7 @@
 // A segment holds some rows of a chunk: for each leaf its definitions, repetitions and values, each behind its length.
 import type { Loan } from '../../support/byte-pool.ts';
 import { viewOf } from '../../support/bytes.ts';
-import { isAllOf } from '../parquet/hybrid.ts';
-import { type Leaf, type LeafType, valueSize } from '../parquet/leaf.ts';
+import { isConstant, type Leaf, type LeafType, valueSize } from '../parquet/leaf.ts';
 
 /** Items that lie end to end, and the segment that each goes to. */
 interface Part {
@@ -59,9 +58,10 @@ function mark(targets: Int32Array, rows: Int32Array, segment: number): void {
 
 function partsOf({ type, definitions, repetitions, values }: Leaf, ofRows: Routes, loan: Loan): Part[] {
   const ofEntries = type.repetition > 0 ? routeEntries(repetitions, ofRows, loan) : ofRows;
-  const ofValues = isAllOf(definitions, type.definition)
-    ? ofEntries
-    : routeValues(definitions, type.definition, ofEntries, loan);
+  const ofValues =
+    definitions[0] === type.definition && isConstant(definitions, 1)
+      ? ofEntries
+      : routeValues(definitions, type.definition, ofEntries, loan);
   return [
     { content: definitions, width: 1, ...ofEntries },
     { content: repetitions, width: 1, ...ofEntries },
@@ -102,7 +102,7 @@ function sizesOf({ content, width, targets, counts }: Part): Int32Array {
   const whole = counts.indexOf(targets.length);
   if (content.length === 0) return sizes;
   if (whole >= 0) return sizes.fill(content.length, whole, whole + 1);
-  if (width > 0) return counts.map((count) => count * width);
+  if (width > 0 || isConstant(content, width)) return counts.map((count) => (count * content.length) / targets.length);
   const view = viewOf(content);
   for (let item = 0, at = 0; item < targets.length; item++) {
     const size = 4 + view.getInt32(at, true);
@@ -115,8 +115,8 @@ function sizesOf({ content, width, targets, counts }: Part): Int32Array {
 /** Adds to each segment at its end, and moves that on. */
 function addPart(part: Part, sizes: Int32Array, bytes: Buffer, ends: Int32Array): void {
   const { content, width } = part;
-  // Most chunks have one partition, and most levels one value.
-  const isPlain = sizes.includes(content.length) || (width === 1 && isAllOf(content, content[0] as number));
+  // Many chunks have one partition, and many parts one value.
+  const isPlain = sizes.includes(content.length) || isConstant(content, width);
   for (let segment = 0; segment < sizes.length; segment++) {
     const size = sizes[segment] as number;
     const start = bytes.writeInt32LE(size, ends[segment]);

@@ -1,6 +1,6 @@
 import type { Loan } from '../../support/byte-pool.ts';
 import { viewOf } from '../../support/bytes.ts';
-import { type Leaf, valueSize } from './leaf.ts';
+import { isConstant, type Leaf, valueSize } from './leaf.ts';
 
 /** A leaf's distinct values, in the order in which they first come. */
 export interface Dictionary {
@@ -15,6 +15,7 @@ const MIXER = 0x9e3779b1 | 0;
 
 /** Undefined if there are more than `limit`. The leaf has `count` values, which must not be booleans. */
 export function findDistinct({ type, values }: Leaf, count: number, limit: number, loan: Loan): Dictionary | undefined {
+  if (limit > 0 && isConstant(values, type.width)) return { starts: [0], indexes: loan.integers(count).fill(0) };
   const [view, indexes, starts] = [viewOf(values), loan.integers(count), [] as number[]];
   const bits = 33 - Math.clz32(Math.min(limit, count) | 1);
   /** Holds indexes, and is at most half full. A value whose slot is taken has the next free one. */

@@ -1,20 +1,11 @@
 // Parquet's hybrid of runs and bit-packed groups, which holds levels and the indexes into a dictionary.
-import { viewOf } from '../../support/bytes.ts';
+import { repeats, viewOf } from '../../support/bytes.ts';
 import { uint32 } from './footer.ts';
 import { varint } from './thrift.ts';
 
 type Numbers = Uint8Array | Int32Array;
 
 export const bitWidth = (highest: number): number => Math.max(1, 32 - Math.clz32(highest));
-
-/** Compares the numbers with themselves, moved on by one: the engine does that many times faster than a loop. */
-export function isAllOf(numbers: Numbers, value: number): boolean {
-  const [bytes, step] = [
-    Buffer.from(numbers.buffer, numbers.byteOffset, numbers.byteLength),
-    numbers.BYTES_PER_ELEMENT,
-  ];
-  return numbers[0] === value && bytes.compare(bytes, step, bytes.length, 0, bytes.length - step) === 0;
-}
 
 /** One number, `count` times over. */
 export function encodeRun(value: number, count: number, highest: number): Buffer {
@@ -26,7 +17,7 @@ export function encodeRun(value: number, count: number, highest: number): Buffer
 /** At least one number, each of up to 24 bits. */
 export function encodeHybrid(numbers: Numbers, highest: number): Buffer {
   const first = numbers[0] as number;
-  if (isAllOf(numbers, first)) return encodeRun(first, numbers.length, highest);
+  if (repeats(numbers, numbers.BYTES_PER_ELEMENT)) return encodeRun(first, numbers.length, highest);
   const header = varint(Math.ceil(numbers.length / 8) * 2 + 1);
   return Buffer.concat([Buffer.from(header), packBits(numbers, bitWidth(highest))]);
 }

@@ -1,5 +1,5 @@
 // A leaf is a column of scalars as Parquet stores it. Here it can be cut and joined by rows, whatever its values mean.
-import { isAllOf } from './hybrid.ts';
+import { repeats, viewOf } from '../../support/bytes.ts';
 import type { ThriftValue } from './thrift.ts';
 
 /** The types of parquet.thrift. */
@@ -32,9 +32,14 @@ export function valueSize(values: DataView, at: number, width: number): number {
   return width || 4 + values.getInt32(at, true);
 }
 
+/** Whether there are values, and all are the same. */
+export function isConstant(values: Buffer, width: number): boolean {
+  return values.length > 0 && repeats(values, valueSize(viewOf(values), 0, width));
+}
+
 export function countValues({ type, definitions }: Pick<Leaf, 'type' | 'definitions'>): number {
   const { definition } = type;
-  if (isAllOf(definitions, definition)) return definitions.length;
+  if (isConstant(definitions, 1)) return definitions[0] === definition ? definitions.length : 0;
   let count = 0;
   for (let entry = 0; entry < definitions.length; entry++) count += Number(definitions[entry] === definition);
   return count;

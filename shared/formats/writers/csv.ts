@@ -67,6 +67,7 @@ export function csvOutput(options: CsvSinkOptions): OutputFormat {
               }
               write(readFileSync(piece));
             },
+            keepsLonePiece: !header,
           };
         },
       };

@@ -28,6 +28,8 @@ export interface Joiner {
   /** Takes the local path of a piece with at least one row. */
   add(piece: string): Promise<void>;
   end?(): Promise<void>;
+  /** A piece is a whole file as it is, so a file of one piece needs no joining. */
+  keepsLonePiece?: boolean;
 }
 
 /** Returns how many rows it wrote. */

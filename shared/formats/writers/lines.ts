@@ -27,7 +27,7 @@ function lineLayout(line: string, options: LineOptions): Layout {
     values: [{ sql: line, name: 'line' }],
     settings: () => [...lineSettings(options), 'HEADER false', "QUOTE ''", "ESCAPE ''"],
     // Both gzip and zstd allow one stream after another.
-    join: (write) => ({ add: async (piece) => write(readFileSync(piece)) }),
+    join: (write) => ({ add: async (piece) => write(readFileSync(piece)), keepsLonePiece: true }),
   };
 }
 

@@ -38,6 +38,7 @@ export function parquetOutput(options: ParquetSinkOptions): OutputFormat {
             });
           },
           end: async () => write(joined.end()),
+          keepsLonePiece: true,
         };
       },
     }),

@@ -10,8 +10,9 @@ import {
   rmSync,
   statSync,
 } from 'node:fs';
-import { copyFile, open } from 'node:fs/promises';
+import { copyFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { syncPath } from '../../support/durable.ts';
 import { codeOf } from '../../support/errors.ts';
 import { inParallel } from '../../support/in-parallel.ts';
 import type { Destination } from './destination.ts';
@@ -32,7 +33,7 @@ export function localDestination(root: string): Destination {
     const partial = join(folder, `${prefix}${randomUUID()}.tmp`);
     try {
       await copyFile(source, partial, constants.COPYFILE_FICLONE);
-      await sync(partial);
+      await syncPath(partial);
       renameSync(partial, path);
     } catch (error) {
       rmSync(partial, { force: true });
@@ -53,7 +54,7 @@ export function localDestination(root: string): Destination {
       const source = await file.localPath();
       mkdirSync(dirname(path), { recursive: true });
       // A staged file is on disk already; a download or a temporary file is not.
-      if (file.location?.kind !== 'file') await sync(source);
+      if (file.location?.kind !== 'file') await syncPath(source);
       try {
         // Unlike a rename, a link leaves the staged file for a retry, and never replaces a file.
         linkSync(source, path);
@@ -80,18 +81,9 @@ function foldersUpFrom(folder: string): string[] {
   return parent === folder ? [folder] : [folder, ...foldersUpFrom(parent)];
 }
 
-async function sync(path: string): Promise<void> {
-  const handle = await open(path, 'r');
-  try {
-    await handle.sync();
-  } finally {
-    await handle.close();
-  }
-}
-
 async function syncFolder(folder: string): Promise<void> {
   try {
-    await sync(folder);
+    await syncPath(folder);
   } catch (error) {
     // Some network file systems, and Windows, cannot flush a folder.
     if (!['EINVAL', 'ENOTSUP', 'EPERM', 'EISDIR'].includes(codeOf(error) ?? '')) throw error;

@@ -6,7 +6,7 @@ import type { FilePlan } from '../../../formats/gathering/plan.ts';
 import { REFUSALS, readRefusals } from '../../../formats/gathering/refusals.ts';
 import type { OutputFormat } from '../../../formats/writers/format.ts';
 import type { FileSinkOptions } from '../../../formats/writers/options.ts';
-import type { SealedTask, Sink, SinkContext, StagedFile } from '../../../kit/sink.ts';
+import type { SealedBatch, SealedTask, Sink, SinkContext, StagedFile } from '../../../kit/sink.ts';
 import { sinkFailure } from '../../../storage/destinations/failures.ts';
 import { openDestination } from '../../../storage/destinations/open-destination.ts';
 import { openStorage } from '../../../storage/files/open-storage.ts';
@@ -56,6 +56,11 @@ export async function openFileSink(
     return childPath(root, `${folders}part-${place}-${context.pipelineId}${format.extension}`);
   }
 
+  function filesOf(task: SealedTask): { file: StagedFile; path: string }[] {
+    const files = task.files.filter(({ name }) => name !== REFUSALS);
+    return files.map((file, number) => ({ file, path: pathOf(task, file, number) }));
+  }
+
   async function add(file: StagedFile, path: string): Promise<void> {
     const present = await storage.stat(path);
     if (!present) return destination.add(file, path);
@@ -72,17 +77,20 @@ export async function openFileSink(
     if (refused.length > 0) {
       await task.reject((await Promise.all(refused.map((file) => file.localPath()))).flatMap(readRefusals));
     }
-    const files = task.files
-      .filter(({ name }) => name !== REFUSALS)
-      .map((file, number) => ({ file, path: pathOf(task, file, number) }));
-    await inParallel(files, FILES_AT_ONCE, ({ file, path }) => add(file, path));
-    if (files.length > 0) await destination.flush?.(files.map(({ path }) => path));
+    await inParallel(filesOf(task), FILES_AT_ONCE, ({ file, path }) => add(file, path));
+  }
+
+  /** Once for all tasks, since they share their folders. */
+  async function flush({ tasks }: SealedBatch): Promise<void> {
+    const paths = tasks.flatMap(filesOf).map(({ path }) => path);
+    if (paths.length > 0) await destination.flush?.(paths);
   }
 
   return {
     check: () => check().catch(fail),
     gather: (session, scratch) => gatherFiles(plan, session, scratch),
     write: (task) => write(task).catch(fail),
+    commit: (batch) => flush(batch).catch(fail),
     writesAtOnce: destination.tasksAtOnce,
   };
 }
