@@ -11,6 +11,7 @@ const MOVE_ATTEMPTS = 6;
 
 export function openFileBlobs(root: string): BlobStore {
   const base = join(root, 'blobs');
+  const flushing = new Set<Promise<void>>();
   const waitingSyncs = new Map<string, Promise<void>>();
 
   function pathOf(key: string): string {
@@ -19,7 +20,9 @@ export function openFileBlobs(root: string): BlobStore {
   }
 
   async function moveIn(from: string, key: string): Promise<void> {
-    await syncPath(from, 'r+');
+    const flush = syncPath(from, 'r+');
+    flushing.add(flush);
+    await flush.finally(() => flushing.delete(flush));
     const to = pathOf(key);
     for (let attempt = 1; ; attempt++) {
       try {
@@ -34,14 +37,16 @@ export function openFileBlobs(root: string): BlobStore {
     await syncSoon(dirname(to));
   }
 
-  /** Files that arrive together share one flush of their folder. */
+  /** Files that are under way together share one flush of their folder. */
   function syncSoon(folder: string): Promise<void> {
     const sync =
       waitingSyncs.get(folder) ??
-      nextTurn().then(() => {
-        waitingSyncs.delete(folder);
-        unlessMissing(() => syncFolder(folder));
-      });
+      Promise.allSettled(flushing)
+        .then(nextTurn)
+        .then(() => {
+          waitingSyncs.delete(folder);
+          unlessMissing(() => syncFolder(folder));
+        });
     waitingSyncs.set(folder, sync);
     return sync;
   }
