@@ -6,7 +6,7 @@ import { runFlink } from '../engines/flink.ts';
 import { kafkaSource, runMillrace, sensorPipeline } from '../engines/millrace.ts';
 import type { Scenario } from '../harness/bench.ts';
 import { compareEngines, type Finding, ratio } from '../harness/findings.ts';
-import { type Runs, warmRate } from '../harness/measure.ts';
+import { median, type Runs, warmRate } from '../harness/measure.ts';
 import { expectRows, outputFiles } from '../harness/verify.ts';
 
 const BESIDE_FLINK: ShapeName[] = ['nested', 'large event'];
@@ -25,13 +25,16 @@ export const shapes: Scenario = async (bench) => {
     return runs;
   }
 
-  const flat = warmRate((await run('flat'))[0]);
-  const findings: Finding[] = [{ measure: 'Warm rate, flat', value: flat, unit: 'records/s' }];
+  const flatRates: number[] = [];
+  const findings: Finding[] = [];
   for (const shape of (Object.keys(SHAPES) as ShapeName[]).filter((name) => name !== 'flat')) {
+    // Right before each shape, since the machine's speed drifts within a round.
+    const flat = shape === 'large event' ? undefined : warmRate((await run('flat'))[0]);
     const runs = await run(shape);
     const [ours] = runs;
     const measure = `Warm rate, ${shape}`;
-    if (shape !== 'large event') {
+    if (flat !== undefined) {
+      flatRates.push(flat);
       findings.push(
         ratio(`${measure}, against flat`, 'records/s', { [shape]: warmRate(ours), flat }, { atLeast: 0.6 }),
       );
@@ -45,6 +48,7 @@ export const shapes: Scenario = async (bench) => {
         measure: `Peak memory, ${shape}`,
         value: ours.peakMegabytes,
         unit: 'MB',
+        target: { atMost: 400 },
       });
     }
     if (shape === '100 partition values') {
@@ -52,5 +56,5 @@ export const shapes: Scenario = async (bench) => {
       findings.push(ratio('Files for each batch and value', '×', figures, { atMost: availableParallelism() }));
     }
   }
-  return findings;
+  return [{ measure: 'Warm rate, flat', value: median(flatRates), unit: 'records/s' }, ...findings];
 };
