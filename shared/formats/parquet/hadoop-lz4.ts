@@ -14,7 +14,7 @@ const PAGE_V2 = { definitionBytes: 5, repetitionBytes: 6, isCompressed: 7 };
 const [UNCOMPRESSED, LZ4] = [0, 5];
 const FALSE = 2;
 
-const numberIn = (value: ThriftValue | undefined): number => (value ? numberOf(value) : 0);
+const numberOrZero = (value: ThriftValue | undefined): number => (value ? numberOf(value) : 0);
 
 export function needsUnpacking(duckDbMessage: string): boolean {
   return duckDbMessage.includes('Unsupported compression codec "LZ4"');
@@ -28,9 +28,9 @@ export async function unpackLz4(from: string, to: string, rows = { start: 0, end
 
   async function copyChunk(chunk: ThriftValue, read: Read): Promise<ThriftValue> {
     const column = fieldsOf(fieldsOf(chunk)[CHUNK.metadata] as ThriftValue);
-    const offsets = [column[COLUMN.dictionary], column[COLUMN.data]].map(numberIn).filter(Boolean);
-    const stored = await read(Math.min(...offsets), numberIn(column[COLUMN.storedBytes]));
-    const isPacked = numberIn(column[COLUMN.codec]) === LZ4;
+    const offsets = [column[COLUMN.dictionary], column[COLUMN.data]].map(numberOrZero).filter(Boolean);
+    const stored = await read(Math.min(...offsets), numberOrZero(column[COLUMN.storedBytes]));
+    const isPacked = numberOrZero(column[COLUMN.codec]) === LZ4;
     const start = length;
     for (const bytes of isPacked ? plainPages(stored, lz4) : [stored]) {
       await appendFile(to, bytes);
@@ -60,7 +60,7 @@ export async function unpackLz4(from: string, to: string, rows = { start: 0, end
     for (const encoded of itemsOf(footer[FILE.rowGroups] as ThriftValue)) {
       const group = fieldsOf(encoded);
       const start = end;
-      end += numberIn(group[ROW_GROUP.rows]);
+      end += numberOrZero(group[ROW_GROUP.rows]);
       const isWanted = start < rows.end && end > rows.start;
       const chunks: ThriftValue[] = [];
       for (const chunk of itemsOf(group[ROW_GROUP.columns] as ThriftValue)) {
@@ -87,11 +87,11 @@ function* plainPages(chunk: Buffer, lz4: Codec): Generator<Buffer> {
   for (let at = 0; at < chunk.length; ) {
     const header = fieldsOf({ bytes: chunk.subarray(at) });
     const start = at + lengthOf(chunk.subarray(at));
-    at = start + numberIn(header[PAGE.storedBytes]);
-    const size = numberIn(header[PAGE.plainBytes]);
+    at = start + numberOrZero(header[PAGE.storedBytes]);
+    const size = numberOrZero(header[PAGE.plainBytes]);
     // In a page of version 2, the levels come first and are never compressed.
     const second = fieldsOf(header[PAGE.version2] ?? struct({}));
-    const levels = numberIn(second[PAGE_V2.definitionBytes]) + numberIn(second[PAGE_V2.repetitionBytes]);
+    const levels = numberOrZero(second[PAGE_V2.definitionBytes]) + numberOrZero(second[PAGE_V2.repetitionBytes]);
     const values = chunk.subarray(start + levels, at);
     const plain = second[PAGE_V2.isCompressed]?.type === FALSE ? values : unframe(values, size - levels, lz4);
     if (levels + plain.length !== size) throw new Error('a page is not of its stated size');

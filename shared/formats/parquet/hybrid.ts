@@ -43,9 +43,8 @@ export function packBits(numbers: Numbers, width: number): Buffer {
 export function unpackBits(bytes: Uint8Array, start: number, width: number, numbers: Uint8Array): void {
   for (let index = 0, bit = 0; index < numbers.length; index++, bit += width) {
     const at = start + (bit >>> 3);
-    numbers[index] =
-      (((bytes[at] as number) | ((at + 1 < bytes.length ? (bytes[at + 1] as number) : 0) << 8)) >> (bit & 7)) &
-      ((1 << width) - 1);
+    const next = at + 1 < bytes.length ? (bytes[at + 1] as number) : 0;
+    numbers[index] = (((bytes[at] as number) | (next << 8)) >> (bit & 7)) & ((1 << width) - 1);
   }
 }
 
@@ -59,11 +58,11 @@ export function decodeLevels(bytes: Buffer, highest: number, levels: Uint8Array)
       header += (byte & 0x7f) * scale;
     }
     const [size, isPacked] = [Math.floor(header / 2), header % 2 === 1];
-    const end = filled + (isPacked ? size * 8 : size);
-    if (isPacked) unpackBits(bytes, at, width, levels.subarray(filled, end));
-    else levels.fill(bytes.readUInt8(at), filled, end);
+    const run = levels.subarray(filled, filled + (isPacked ? size * 8 : size));
+    if (isPacked) unpackBits(bytes, at, width, run);
+    else run.fill(bytes.readUInt8(at));
     at += isPacked ? size * width : 1;
-    filled = end;
+    filled += run.length;
   }
 }
 

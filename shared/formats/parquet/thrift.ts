@@ -3,15 +3,18 @@
 
 export interface ThriftValue {
   type: number;
-  /** What is made here is a plain array, since a footer has hundreds of values and a typed array is slow to make. */
-  bytes: Uint8Array | number[];
+  bytes: Bytes;
 }
+
+/** A short value that is made here is a plain array: a footer has hundreds, and a typed array is slow to make. */
+type Bytes = Uint8Array | number[];
 
 /** By field id. */
 export type ThriftFields = Record<number, ThriftValue | undefined>;
 
 const [STOP, TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, STRUCT] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 12];
 const LONG_LIST = 15;
+const SHORT_BYTES = 128;
 /** Well past parquet.thrift's highest id. A later field would be one that no reader here knows. */
 const LAST_FIELD = 31;
 
@@ -23,8 +26,20 @@ export function varint(value: number, bytes: number[] = []): number[] {
   return bytes;
 }
 
-function append(bytes: number[], more: ThriftValue['bytes'], start = 0, end = more.length): number[] {
+function append(bytes: number[], more: Bytes, start = 0, end = more.length): number[] {
   for (let at = start; at < end; at++) bytes.push(more[at] as number);
+  return bytes;
+}
+
+function join(parts: readonly Bytes[]): Bytes {
+  const size = parts.reduce((sum, { length }) => sum + length, 0);
+  if (size <= SHORT_BYTES) return parts.reduce<number[]>((bytes, part) => append(bytes, part), []);
+  const bytes = Buffer.allocUnsafe(size);
+  let end = 0;
+  for (const part of parts) {
+    bytes.set(part, end);
+    end += part.length;
+  }
   return bytes;
 }
 
@@ -41,23 +56,20 @@ export const text = (value: string): ThriftValue => binary(Buffer.from(value));
 /** Of items of one type. */
 export function list(items: readonly ThriftValue[]): ThriftValue {
   const type = items[0]?.type ?? STRUCT;
-  const bytes = items.length < LONG_LIST ? [(items.length << 4) | type] : varint(items.length, [0xf0 | type]);
-  for (const item of items) append(bytes, item.bytes);
-  return { type: LIST, bytes };
+  const header = items.length < LONG_LIST ? [(items.length << 4) | type] : varint(items.length, [0xf0 | type]);
+  return { type: LIST, bytes: join([header, ...items.map(({ bytes }) => bytes)]) };
 }
 
 export function struct(fields: ThriftFields): ThriftValue {
-  const bytes: number[] = [];
+  const parts: Bytes[] = [];
   for (let id = 1, previous = 0; id <= LAST_FIELD; id++) {
     const value = fields[id];
     if (!value) continue;
-    if (id - previous <= 15) bytes.push(((id - previous) << 4) | value.type);
-    else append(bytes, varint(id * 2, [value.type]));
-    append(bytes, value.bytes);
+    parts.push(id - previous <= 15 ? [((id - previous) << 4) | value.type] : varint(id * 2, [value.type]), value.bytes);
     previous = id;
   }
-  bytes.push(STOP);
-  return { type: STRUCT, bytes };
+  parts.push([STOP]);
+  return { type: STRUCT, bytes: join(parts) };
 }
 
 export const bytesOf = ({ bytes }: ThriftValue): Buffer => Buffer.from(bytes);
@@ -91,7 +103,7 @@ export function shiftNumbers({ type, bytes }: ThriftValue, tree: FieldTree, dist
 }
 
 interface Cursor {
-  bytes: ThriftValue['bytes'];
+  bytes: Bytes;
   at: number;
 }
 
@@ -121,7 +133,7 @@ export function lengthOf(bytes: Uint8Array): number {
   return cursor.at;
 }
 
-const passed = ({ bytes, at }: Cursor, start: number): ThriftValue['bytes'] =>
+const passed = ({ bytes, at }: Cursor, start: number): Bytes =>
   Array.isArray(bytes) ? bytes.slice(start, at) : bytes.subarray(start, at);
 
 function readByte(cursor: Cursor): number {

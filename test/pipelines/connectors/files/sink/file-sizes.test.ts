@@ -84,8 +84,8 @@ test.each(['json', 'parquet'])('%s files are cut at targetFileSize', async (form
   expect(await idsIn(job, { format })).toEqual(range(CHUNK_ROWS + 9000));
 });
 
-test('maxRecordsPerFile is exact across chunks', async () => {
-  const sql = "SELECT id, repeat('x', 400) AS pad FROM input";
+test('maxRecordsPerFile is exact across chunks, and when the spool fills', async () => {
+  const sql = "SELECT id, repeat('x', 1200) AS pad FROM input";
   const job = await written(CHUNK_ROWS + 30_000, { format: 'json', maxRecordsPerFile: 40_000 }, { sql });
   expect(job.texts().map((text) => jsonLines(text).length)).toEqual([40_000, 40_000, CHUNK_ROWS - 50_000]);
 });
