@@ -9,11 +9,11 @@ import { filesUnder, jsonLines, sinkJob } from './sink-job.ts';
 // The calls stay real, except where a test needs a fault that takes a mount to make.
 vi.mock('node:fs', async (original) => {
   const real = await original();
-  return { ...real, linkSync: vi.fn(real.linkSync) };
+  return { ...real, linkSync: vi.fn(real.linkSync), openSync: vi.fn(real.openSync), fsync: vi.fn(real.fsync) };
 });
 vi.mock('node:fs/promises', async (original) => {
   const real = await original();
-  return { ...real, copyFile: vi.fn(real.copyFile), open: vi.fn(real.open) };
+  return { ...real, copyFile: vi.fn(real.copyFile) };
 });
 const realFs = await vi.importActual('node:fs');
 afterEach(() => vi.resetAllMocks());
@@ -84,8 +84,13 @@ test('texts that a collation takes for equal have a folder each', async () => {
 test('flushes each folder from the new file up to one that was there', async () => {
   const top = tempFolder();
   const job = sinkJob('id INT, a INT, b INT', { format: 'json', path: join(top, 'new/out'), partitionBy: 'a, b' });
+  const flushed = [];
+  fs.fsync.mockImplementation((file, done) => {
+    const { calls, results } = fs.openSync.mock;
+    flushed.push(calls[results.findLastIndex(({ value }) => value === file)][0]);
+    realFs.fsync(file, done);
+  });
   await job.send({ id: 1, a: 1, b: 2 }).run();
-  const flushed = fsPromises.open.mock.calls.map(([path]) => path);
   const folders = ['', 'new', 'new/out', 'new/out/a=1', 'new/out/a=1/b=2'].map((name) => join(top, name));
   expect(flushed).toEqual(expect.arrayContaining(folders));
 });
