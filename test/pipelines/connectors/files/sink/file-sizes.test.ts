@@ -112,3 +112,17 @@ test('partitions of very different sizes, in bursts, each keep their order', asy
   expect([files.length, files.flat().length]).toEqual([400, MANY]);
   expect(files.filter((ids) => ids.some((id, index) => id <= ids[index - 1]))).toHaveLength(0);
 });
+
+test.each([
+  [
+    'in runs of very different lengths',
+    'CASE WHEN id < 2038 THEN id // 16 WHEN id < 2048 THEN 128 ELSE 129 + id // 3000 END',
+  ],
+  ['in no order', '(hash(id) % (1 + hash(id, 1) % 300))'],
+])('each row is in the folder of its value when values come %s', async (_, bucket) => {
+  const sql = `SELECT id, (${bucket})::INT AS bucket, bucket AS own FROM input`;
+  const job = await written(30_000, { format: 'parquet', partitionBy: 'bucket' }, { sql });
+  const counts = `SELECT count(DISTINCT id)::INT AS ids, count_if(own <> bucket)::INT AS astray FROM '${job.out}/*/*.parquet'`;
+  expect(await session.all(counts)).toEqual([{ ids: 30_000, astray: 0 }]);
+  expect(job.files().length).toBeGreaterThan(130);
+});
