@@ -1,17 +1,13 @@
 import { closeSync, fsync, fsyncSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
+import { withOpenFile } from './open-file.ts';
 
 /** Makes the names in a folder survive a power loss. */
 export function syncFolder(folder: string): void {
   // Windows cannot open a folder, and its file systems journal names by themselves.
   if (process.platform === 'win32') return;
-  const descriptor = openSync(folder, 'r');
-  try {
-    fsyncSync(descriptor);
-  } finally {
-    closeSync(descriptor);
-  }
+  withOpenFile(folder, 'r', fsyncSync);
 }
 
 /** `mkdir -p`, with each new folder synced into its parent. */

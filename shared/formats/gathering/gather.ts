@@ -35,8 +35,9 @@ export function gatherFiles(plan: FilePlan, session: SqlSession, scratch: string
   const spool = openSpool(join(scratch, 'spool'), limits, files.rowsIn);
   const sort = openSorter(plan, session, join(scratch, 'chunk'));
   const path = join(scratch, 'piece');
+  let carrier: Carrier | undefined;
   /** What all spooled chunks have in common. */
-  let spooled: ({ carrier: Carrier } & Pick<SortedChunk, 'footer' | 'types'>) | undefined;
+  let spooled: Pick<SortedChunk, 'footer' | 'types'> | undefined;
   let chunksAreLarge = true;
 
   async function addAsPiece(sql: string, folder: string): Promise<number> {
@@ -49,11 +50,11 @@ export function gatherFiles(plan: FilePlan, session: SqlSession, scratch: string
   }
 
   async function addToSpool(sql: string, folder: string): Promise<number> {
-    const carrier = spooled?.carrier ?? (await openCarrier(layout, session, sql));
+    carrier ??= await openCarrier(layout, session, sql);
     const chunk = await sort(sql, carrier);
     if (!chunk) return 0;
     const { footer, types, parts } = chunk;
-    spooled ??= { carrier, footer, types };
+    spooled ??= { footer, types };
     if (!isDeepStrictEqual(types, spooled.types)) throw new Error('The chunks of one task differ in their types.');
     for (const { rowGroup, shares, refusals } of parts) {
       stageRefusals(folder, refusals());
@@ -67,8 +68,8 @@ export function gatherFiles(plan: FilePlan, session: SqlSession, scratch: string
   }
 
   async function emptySpool(folder: string): Promise<void> {
-    if (!spooled) return;
-    const { carrier, footer, types } = spooled;
+    if (!carrier || !spooled) return;
+    const { footer, types } = spooled;
     for (const piece of spool.pieces) {
       const { partition, rows } = piece;
       await carrier.deliver({ footer, rows, read: (loan) => spool.read(piece, types, loan) }, path);

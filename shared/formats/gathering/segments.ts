@@ -1,6 +1,6 @@
 // A segment holds some rows of a chunk: for each leaf its definitions, repetitions and values, each behind its length.
 import type { Loan } from '../../support/byte-pool.ts';
-import { viewOf } from '../../support/bytes.ts';
+import { sizeOf, viewOf } from '../../support/bytes.ts';
 import { isConstant, type Leaf, type LeafType, valueSize } from '../parquet/leaf.ts';
 
 /** Items that lie end to end, and the segment that each goes to. */
@@ -105,7 +105,7 @@ function sizesOf({ content, width, targets, counts }: Part): Int32Array {
   if (width > 0 || isConstant(content, width)) return counts.map((count) => (count * content.length) / targets.length);
   const view = viewOf(content);
   for (let item = 0, at = 0; item < targets.length; item++) {
-    const size = 4 + view.getInt32(at, true);
+    const size = valueSize(view, at, width);
     (sizes[targets[item] as number] as number) += size;
     at += size;
   }
@@ -153,7 +153,7 @@ function scatterWords({ content, width, targets }: Part, bytes: Buffer, ends: In
 
 /** The rows of all the segments, one after the other. */
 export function joinSegments(segments: readonly Buffer[], types: readonly LeafType[], loan: Loan): Leaf[] {
-  const joined = loan.bytes(segments.reduce((sum, { length }) => sum + length, 0));
+  const joined = loan.bytes(sizeOf(segments));
   const cursors = segments.map((segment) => ({ segment, at: 0 }));
   let end = 0;
   function nextPart(): Buffer {

@@ -1,4 +1,5 @@
 import { withLoan } from '../../support/byte-pool.ts';
+import { joinInto, sizeOf } from '../../support/bytes.ts';
 import { type CodecName, loadCodec } from '../compression/index.ts';
 
 export interface PageCodec {
@@ -19,23 +20,12 @@ const CODECS = {
 
 export type PageCompression = keyof typeof CODECS | 'uncompressed';
 
-export const sizeOf = (parts: readonly Uint8Array[]): number => parts.reduce((sum, part) => sum + part.length, 0);
-
 export async function loadPageCodec(compression: PageCompression): Promise<PageCodec> {
   if (compression === 'uncompressed') return UNCOMPRESSED;
   const { id, name } = CODECS[compression];
   const codec = await loadCodec(name);
   return {
     id,
-    compress: (content) =>
-      withLoan((loan) => {
-        const whole = loan.bytes(sizeOf(content));
-        let end = 0;
-        for (const part of content) {
-          whole.set(part, end);
-          end += part.length;
-        }
-        return [codec.compress(whole)];
-      }),
+    compress: (content) => withLoan((loan) => [codec.compress(joinInto(loan.bytes(sizeOf(content)), content))]),
   };
 }

@@ -1,5 +1,6 @@
 // The little of Thrift's compact protocol that Parquet's page headers and footers need. A value stays encoded until it
 // is asked for, so a footer can be edited without knowing all its fields. The libraries need the whole generated schema.
+import { joinInto, sizeOf } from '../../support/bytes.ts';
 
 export interface ThriftValue {
   type: number;
@@ -32,15 +33,9 @@ function append(bytes: number[], more: Bytes, start = 0, end = more.length): num
 }
 
 function join(parts: readonly Bytes[]): Bytes {
-  const size = parts.reduce((sum, { length }) => sum + length, 0);
+  const size = sizeOf(parts);
   if (size <= SHORT_BYTES) return parts.reduce<number[]>((bytes, part) => append(bytes, part), []);
-  const bytes = Buffer.allocUnsafe(size);
-  let end = 0;
-  for (const part of parts) {
-    bytes.set(part, end);
-    end += part.length;
-  }
-  return bytes;
+  return joinInto(Buffer.allocUnsafe(size), parts);
 }
 
 // Integers are zigzag coded, which for those that are not negative is a doubling.

@@ -1,7 +1,8 @@
 // Frames pages as a Parquet file of one row group. The numbers that name fields and values are parquet.thrift's.
+import { sizeOf } from '../../support/bytes.ts';
 import { writeParts } from '../../support/open-file.ts';
 import { encodeFooter, MAGIC } from './footer.ts';
-import { type PageCodec, sizeOf } from './page-codecs.ts';
+import type { PageCodec } from './page-codecs.ts';
 import { bytesOf, i32, i64, list, struct, type ThriftFields, type ThriftValue } from './thrift.ts';
 
 const [PLAIN, RLE, RLE_DICTIONARY] = [i32(0), i32(3), i32(8)];
